@@ -1,0 +1,49 @@
+"""The package's warnings and errors."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+__all__ = [
+    "CompressionWarning",
+    "ConvergenceWarning",
+    "GridWarning",
+    "PyrebayesWarning",
+    "SolverError",
+    "TooLargeError",
+]
+
+
+class PyrebayesWarning(UserWarning):
+    """The base of this package's warnings."""
+
+
+class ConvergenceWarning(PyrebayesWarning):
+    """A solver stopped before it met its bound."""
+
+
+class CompressionWarning(PyrebayesWarning):
+    """The quadrature rule stands in badly for the data."""
+
+
+class GridWarning(PyrebayesWarning):
+    """The grid is too coarse for the kernel."""
+
+
+class SolverError(RuntimeError):
+    """A solver is unavailable, or returned no usable answer."""
+
+
+class TooLargeError(ValueError, MemoryError):
+    """A request was refused because it would not fit in memory."""
+
+
+def warn(message: str, category: type[Warning] = PyrebayesWarning) -> None:
+    """Warn at the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,63 @@
+// Small vector primitives. None calls BLAS, so results never depend on a thread count.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+#include <numeric>
+#include <vector>
+
+namespace core {
+
+using std::size_t;
+using Vector = std::vector<double>;
+constexpr double kInf = std::numeric_limits<double>::infinity();
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+
+inline uint64_t to_bits(double x) {
+    uint64_t bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+inline double from_bits(uint64_t bits) {
+    double x;
+    std::memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+inline double dot(const double* a, const double* b, size_t n) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < n; ++i) sum += a[i] * b[i];
+    return sum;
+}
+
+inline void axpy(double factor, const double* __restrict x, double* __restrict y, size_t n) {
+#pragma omp simd
+    for (size_t i = 0; i < n; ++i) y[i] += factor * x[i];
+}
+
+inline double largest(const double* x, size_t n) {
+    double top = -kInf;
+#pragma omp simd reduction(max : top)
+    for (size_t i = 0; i < n; ++i) top = x[i] > top ? x[i] : top;
+    return top;
+}
+
+inline size_t padded(size_t n) { return (n + 7) / 8 * 8; }
+
+// Zeroed doubles that start on a cache line.
+class Aligned {
+   public:
+    explicit Aligned(size_t n = 0) { reset(n); }
+    void reset(size_t n) { store_.assign(n + 8, 0.0); }
+    double* data() { return store_.data() + (-reinterpret_cast<uintptr_t>(store_.data()) % 64) / 8; }
+
+   private:
+    Vector store_;
+};
+
+}  // namespace core

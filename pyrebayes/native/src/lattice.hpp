@@ -1,0 +1,154 @@
+// Panels on a fixed dyadic lattice: their moments, and piecewise polynomials over them.
+#pragma once
+
+#include <array>
+#include <unordered_map>
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+#include "common.hpp"
+
+namespace core {
+
+constexpr size_t kMoments = 8;
+constexpr size_t kBatch = 256;
+
+// Equal panels. The width is a power of two, so keys and local coordinates are exact.
+struct Linear {
+    using Key = double;
+    double width, inverse;
+    explicit Linear(double w) : width(w), inverse(1 / w) {}
+    Key key(double x) const { return std::floor(x * inverse) + 0.0; }
+    double local(double x) const { return 2 * (x * inverse - std::floor(x * inverse)) - 1; }
+    double left(Key k) const { return k * width; }
+    double span(Key) const { return width; }
+};
+
+// 1/width panels to each octave of x >= 0, read off the float's bits with no logarithm.
+struct Octaves {
+    using Key = int64_t;
+    int depth, shift;
+    explicit Octaves(double w) : depth(-std::ilogb(w)), shift(52 - depth) {}
+    Key key(double x) const { return static_cast<Key>(to_bits(x + 0.0) >> shift); }
+    double local(double x) const {
+        return 2 * from_bits(((to_bits(x) << depth) & 0xFFFFFFFFFFFFFULL) | 0x3FF0000000000000ULL) - 3;
+    }
+    double left(Key k) const { return from_bits(static_cast<uint64_t>(k) << shift); }
+    double span(Key k) const { return left(k + 1) - left(k); }
+};
+
+// Each point's slot in a window of `size` panels (`size` itself if outside) and its place in [-1, 1).
+template <class Lattice>
+inline void locate(const Lattice lattice, typename Lattice::Key first, size_t size, const double* x, size_t n,
+                   int32_t* __restrict slot, double* __restrict local) {
+    using Key = typename Lattice::Key;
+    const Key end = static_cast<Key>(size);
+#pragma omp simd
+    for (size_t i = 0; i < n; ++i) {
+        const Key k = lattice.key(x[i]) - first;
+        const Key above = k >= 0 ? k : end;
+        slot[i] = static_cast<int32_t>(above < end ? above : end);
+        local[i] = lattice.local(x[i]);
+    }
+}
+
+// sums[k] += weight * u^k, with the powers built from the bits of k so that no lane waits for another.
+inline void add_powers(double* __restrict sums, double u, double weight) {
+#if defined(__AVX512F__)
+    const __m512d one = _mm512_set1_pd(u), two = _mm512_mul_pd(one, one);
+    __m512d powers = _mm512_set1_pd(weight);
+    powers = _mm512_mask_mul_pd(powers, 0xAA, powers, one);
+    powers = _mm512_mask_mul_pd(powers, 0xCC, powers, two);
+    powers = _mm512_mask_mul_pd(powers, 0xF0, powers, _mm512_mul_pd(two, two));
+    _mm512_storeu_pd(sums, _mm512_add_pd(_mm512_loadu_pd(sums), powers));
+#elif defined(__AVX2__)
+    const __m256d ones = _mm256_set1_pd(1), one = _mm256_set1_pd(u), two = _mm256_mul_pd(one, one);
+    const __m256d low = _mm256_blend_pd(ones, one, 0xA) * _mm256_blend_pd(ones, two, 0xC) * _mm256_set1_pd(weight);
+    _mm256_storeu_pd(sums, _mm256_loadu_pd(sums) + low);
+    _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low, two * two, _mm256_loadu_pd(sums + 4)));
+#else
+    const double u2 = u * u, u4 = u2 * u2;
+    const double low[] = {weight, weight * u, weight * u2, weight * u * u2};
+    for (size_t k = 0; k < 4; ++k) {
+        sums[k] += low[k];
+        sums[k + 4] += low[k] * u4;
+    }
+#endif
+}
+
+struct Panels {
+    Vector left, width, moments;
+};
+
+// The bulk of the data goes to a dense window placed from a few samples; the rest to a hash map.
+template <class Lattice>
+Panels panel_moments(const Lattice lattice, const double* x, const double* weights, size_t n) {
+    using Key = typename Lattice::Key;
+    Panels out;
+    if (n == 0) return out;
+    std::array<Key, 33> probe;
+    for (size_t i = 0; i < probe.size(); ++i) probe[i] = lattice.key(x[i * (n - 1) / (probe.size() - 1)]);
+    std::sort(probe.begin(), probe.end());
+    const double wanted = 4 * static_cast<double>(probe[31] - probe[1]) + 64;
+    size_t size = static_cast<size_t>(std::min({65536.0, n + 64.0, wanted}));
+    const Key first = probe[16] - static_cast<Key>(size / 2);
+    if (static_cast<Key>(first + 1) == first) size = 0;  // keys this large are no longer consecutive
+
+    Aligned window((size + 1) * kMoments);
+    double* table = window.data();
+    std::unordered_map<Key, std::array<double, kMoments>> far;
+    alignas(64) int32_t slot[kBatch];
+    alignas(64) double local[kBatch];
+    for (size_t start = 0; start < n; start += kBatch) {
+        const size_t count = std::min(kBatch, n - start);
+        locate(lattice, first, size, x + start, count, slot, local);
+        if (weights)
+            for (size_t i = 0; i < count; ++i) add_powers(table + slot[i] * kMoments, local[i], weights[start + i]);
+        else
+            for (size_t i = 0; i < count; ++i) add_powers(table + slot[i] * kMoments, local[i], 1.0);
+        if (table[size * kMoments] == 0) continue;
+        table[size * kMoments] = 0;
+        for (size_t i = 0; i < count; ++i)
+            if (slot[i] == static_cast<int32_t>(size))
+                add_powers(far[lattice.key(x[start + i])].data(), local[i], weights ? weights[start + i] : 1.0);
+    }
+
+    std::vector<std::pair<Key, const double*>> filled;
+    for (size_t s = 0; s < size; ++s)
+        if (table[s * kMoments] > 0) filled.emplace_back(first + static_cast<Key>(s), table + s * kMoments);
+    for (const auto& [key, sums] : far)
+        if (sums[0] > 0) filled.emplace_back(key, sums.data());
+    if (!far.empty()) std::sort(filled.begin(), filled.end());
+    for (const auto& [key, sums] : filled) {
+        out.left.push_back(lattice.left(key));
+        out.width.push_back(lattice.span(key));
+        out.moments.insert(out.moments.end(), sums, sums + kMoments);
+    }
+    return out;
+}
+
+// Evaluates a degree-7 polynomial on each of `size` consecutive panels, the first holding `origin`.
+// Points outside them get NaN. Returns how many results are NaN.
+template <class Lattice>
+size_t piecewise(const Lattice lattice, double origin, const double* coefficients, size_t size, const double* x,
+                 size_t n, double* out) {
+    Vector table(coefficients, coefficients + size * kMoments);
+    table.resize((size + 1) * kMoments, kNaN);
+    alignas(64) int32_t slot[kBatch];
+    alignas(64) double local[kBatch];
+    size_t missed = 0;
+    for (size_t start = 0; start < n; start += kBatch) {
+        const size_t count = std::min(kBatch, n - start);
+        locate(lattice, lattice.key(origin), size, x + start, count, slot, local);
+        for (size_t i = 0; i < count; ++i) {
+            const double *c = table.data() + slot[i] * kMoments, u = local[i], u2 = u * u;
+            out[start + i] = (c[0] + c[1] * u) + u2 * (c[2] + c[3] * u) +
+                             u2 * u2 * ((c[4] + c[5] * u) + u2 * (c[6] + c[7] * u));
+        }
+        for (size_t i = 0; i < count; ++i) missed += out[start + i] != out[start + i];
+    }
+    return missed;
+}
+
+}  // namespace core

@@ -1,0 +1,225 @@
+// Caratheodory recombination: in each unit cell, a few of the points, reweighted to keep its moments.
+#pragma once
+
+#include "distinct.hpp"
+
+namespace core {
+
+class Recombiner {
+   public:
+    Recombiner(size_t dimension, size_t degree) : dimension_(dimension), degree_(degree) {
+        std::vector<size_t> powers(dimension);
+        for (size_t total = 0; total <= degree; ++total) enumerate(powers, 0, total);
+        terms_ = powers_.size() / dimension;
+        height_ = padded(terms_);
+        groups_ = padded(2 * terms_);
+        basis_.resize(dimension * (degree + 1) * groups_);
+        sums_.resize(terms_ * groups_);
+        tableau_.reset(height_ * groups_);
+    }
+    size_t terms() const { return terms_; }
+
+    // Thins n points in place and returns how many stay. Each round deals the points into twice as many
+    // groups as there are moments and drops half the groups, so the work is linear in n.
+    size_t reduce(const std::vector<double*>& points, double* weights, int64_t* index, size_t n) {
+        for (double* axis : points) stretch(axis, n);
+        for (bool last = false; !last;) {
+            last = n <= groups_;
+            const size_t used = std::min(n, groups_);
+            accumulate(points, weights, n);
+            eliminate(used);
+            size_t kept = 0;
+            for (size_t start = 0; start < n; start += groups_)
+                for (size_t g : survivors_) {
+                    if (start + g >= n) break;
+                    for (double* axis : points) axis[kept] = axis[start + g];
+                    index[kept] = index[start + g];
+                    weights[kept++] = weights[start + g] / sums_[g] * mass_[g];
+                }
+            n = kept;
+        }
+        return n;
+    }
+
+   private:
+    void enumerate(std::vector<size_t>& powers, size_t axis, size_t left) {
+        if (axis + 1 == dimension_) {
+            powers[axis] = left;
+            powers_.insert(powers_.end(), powers.begin(), powers.end());
+            return;
+        }
+        for (size_t p = 0; p <= left; ++p) {
+            powers[axis] = p;
+            enumerate(powers, axis + 1, left - p);
+        }
+    }
+
+    static void stretch(double* axis, size_t n) {
+        double low = kInf, high = -kInf;
+#pragma omp simd reduction(min : low) reduction(max : high)
+        for (size_t i = 0; i < n; ++i) {
+            low = axis[i] < low ? axis[i] : low;
+            high = axis[i] > high ? axis[i] : high;
+        }
+        const double scale = high - low > 1e-300 ? 2 / (high - low) : 0;
+        for (size_t i = 0; i < n; ++i) axis[i] = (axis[i] - low) * scale - 1;
+    }
+
+    double* chebyshev(size_t axis, size_t power) { return &basis_[(axis * (degree_ + 1) + power) * groups_]; }
+
+    // Point i belongs to group i mod groups_, so the sums run across groups with no horizontal adds.
+    void accumulate(const std::vector<double*>& points, const double* weights, size_t n) {
+        std::fill(sums_.begin(), sums_.end(), 0.0);
+        Vector product(groups_);
+        for (size_t start = 0; start < n; start += groups_) {
+            const size_t count = std::min(groups_, n - start);
+            for (size_t axis = 0; axis < dimension_; ++axis) {
+                const double* u = points[axis] + start;
+                double* zeroth = chebyshev(axis, 0);
+                for (size_t g = 0; g < count; ++g) zeroth[g] = axis ? 1.0 : weights[start + g];
+                for (size_t p = 1; p <= degree_; ++p) {
+                    double* now = chebyshev(axis, p);
+                    const double *one = now - groups_, *two = p > 1 ? one - groups_ : one;
+                    const double twice = p > 1 ? 2 : 1, back = p > 1 ? 1 : 0;
+#pragma omp simd
+                    for (size_t g = 0; g < count; ++g) now[g] = twice * u[g] * one[g] - back * two[g];
+                }
+            }
+            for (size_t t = 0; t < terms_; ++t) {
+                const size_t* powers = &powers_[t * dimension_];
+                const double* head = chebyshev(0, powers[0]);
+                for (size_t axis = 1; axis + 1 < dimension_; ++axis) {
+                    const double* factor = chebyshev(axis, powers[axis]);
+                    for (size_t g = 0; g < count; ++g) product[g] = head[g] * factor[g];
+                    head = product.data();
+                }
+                double* sum = &sums_[t * groups_];
+                if (dimension_ == 1) {
+                    axpy(1.0, head, sum, count);
+                    continue;
+                }
+                const double* tail = chebyshev(dimension_ - 1, powers[dimension_ - 1]);
+#pragma omp simd
+                for (size_t g = 0; g < count; ++g) sum[g] += head[g] * tail[g];
+            }
+        }
+    }
+
+    double* column(size_t g) { return tableau_.data() + g * height_; }
+
+    // Makes group g the basic variable of `row` in every column that is still waiting.
+    void pivot(size_t row, size_t g) {
+        double* lead = column(g);
+        const double inverse = 1 / lead[row];
+        for (size_t other : waiting_) {
+            double* target = column(other);
+            const double factor = target[row] * inverse;
+            axpy(-factor, lead, target, height_);
+            target[row] = factor;
+        }
+        basic_[row] = static_cast<int64_t>(g);
+    }
+
+    // Picks a basis among the groups' mean moments, then moves each other group's mass onto it, as the
+    // simplex method would. Moments that the points do not span are passed over.
+    void eliminate(size_t used) {
+        mass_.assign(sums_.begin(), sums_.begin() + used);
+        waiting_.clear();
+        for (size_t g = 0; g < used; ++g) {
+            if (!(mass_[g] > 0)) continue;
+            double* means = column(g);
+            for (size_t t = 0; t < terms_; ++t) means[t] = sums_[t * groups_ + g] / mass_[g];
+            waiting_.push_back(g);
+        }
+        basic_.assign(terms_, -1);
+        for (size_t row = 0; row < terms_ && !waiting_.empty(); ++row) {
+            size_t best = 0;
+            double size = 0;
+            for (size_t i = 0; i < waiting_.size(); ++i) {
+                const double entry = std::abs(column(waiting_[i])[row]);
+                best = entry > size ? i : best;
+                size = std::max(size, entry);
+            }
+            if (size < 1e-13) continue;
+            const size_t g = waiting_[best];
+            waiting_.erase(waiting_.begin() + best);
+            pivot(row, g);
+        }
+        while (!waiting_.empty()) {
+            const size_t g = waiting_.back();
+            waiting_.pop_back();
+            const double* direction = column(g);
+            double step = mass_[g];
+            int64_t blocked = -1;
+            for (size_t row = 0; row < terms_; ++row)
+                if (basic_[row] >= 0 && mass_[basic_[row]] + step * std::min(direction[row] + 1e-14, 0.0) < 0) {
+                    step = -mass_[basic_[row]] / direction[row];
+                    blocked = static_cast<int64_t>(row);
+                }
+            for (size_t row = 0; row < terms_; ++row)
+                if (basic_[row] >= 0) mass_[basic_[row]] = std::max(0.0, mass_[basic_[row]] + step * direction[row]);
+            mass_[g] -= step;
+            if (blocked >= 0) pivot(blocked, g);
+        }
+        survivors_.clear();
+        for (int64_t g : basic_)
+            if (g >= 0 && mass_[g] > 0) survivors_.push_back(g);
+        std::sort(survivors_.begin(), survivors_.end());
+    }
+
+    size_t dimension_, degree_, terms_, height_, groups_;
+    std::vector<size_t> powers_, waiting_, survivors_;
+    std::vector<int64_t> basic_;
+    Vector basis_, sums_, mass_;
+    Aligned tableau_;
+};
+
+struct Subset {
+    std::vector<int64_t> index;
+    Vector weights;
+};
+
+// A cell with no more points than moments keeps them as they are.
+inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree) {
+    const size_t d = axes.size();
+    Distinct cells(d);
+    std::vector<int32_t> cell(n);
+    std::vector<size_t> ends;
+    Vector corner(d);
+    for (size_t i = 0; i < n; ++i) {
+        for (size_t k = 0; k < d; ++k) corner[k] = std::floor(axes[k][i]);
+        cell[i] = d == 2 ? cells.code<2>(corner.data()) : cells.code(corner.data());
+        if (cells.size() > ends.size()) ends.push_back(0);
+        ++ends[cell[i]];
+    }
+    std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), size_t{0});
+    std::vector<uint32_t> order(n);
+    for (size_t i = 0; i < n; ++i) order[ends[cell[i]]++] = static_cast<uint32_t>(i);
+
+    Recombiner recombiner(d, degree);
+    Subset out;
+    Vector scratch;
+    std::vector<int64_t> index;
+    std::vector<double*> points(d);
+    size_t start = 0;
+    for (size_t end : ends) {
+        size_t count = end - start;
+        index.assign(order.begin() + start, order.begin() + end);
+        scratch.resize((d + 1) * count);
+        double* masses = scratch.data() + d * count;
+        for (size_t i = 0; i < count; ++i) masses[i] = weights ? weights[index[i]] : 1.0;
+        if (count > recombiner.terms()) {
+            for (size_t k = 0; k < d; ++k) {
+                points[k] = scratch.data() + k * count;
+                for (size_t i = 0; i < count; ++i) points[k][i] = axes[k][index[i]];
+            }
+            count = recombiner.reduce(points, masses, index.data(), count);
+        }
+        out.index.insert(out.index.end(), index.begin(), index.begin() + count);
+        out.weights.insert(out.weights.end(), masses, masses + count);
+        start = end;
+    }
+    return out;
+}
+
+}  // namespace core

@@ -1,0 +1,105 @@
+"""Kernels on a likelihood matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.native.threads import serial_blas
+
+_FLUSH = -345.0
+
+
+def scale_rows(log_kernel: Array) -> Array:
+    """Turn log-kernels, in place, into kernels with row maximum 1; return the rows' log maxima.
+
+    A maximum is not finite where its row has a NaN, an infinite density or no positive one.
+    """
+    shifts = log_kernel.max(axis=1)
+    with np.errstate(invalid="ignore"):
+        log_kernel -= shifts[:, None]
+    log_kernel[log_kernel < _FLUSH] = -np.inf
+    np.exp(log_kernel, out=log_kernel)
+    return shifts
+
+
+def marginal(matrix: Array, masses: Array) -> Array:
+    """``matrix @ masses``."""
+    return np.einsum("ij,j->i", matrix, masses)
+
+
+def combine_rows(matrix: Array, factors: Array) -> Array:
+    """``factors @ matrix``."""
+    out = np.zeros(matrix.shape[1])
+    for start in range(0, len(matrix), 512):
+        out += np.einsum("i,ij->j", factors[start : start + 512], matrix[start : start + 512])
+    return out
+
+
+def tail_sizes(matrix: Array, g: Array, functionals: Array, weights: Array) -> tuple[Array, Array]:
+    """Apply two functionals to each panel's run of rows of ``matrix / g``, and add their sizes.
+
+    Returns the weighted sizes summed over panels, and each panel's largest. NaN counts as infinite.
+    """
+    with np.errstate(all="ignore"):
+        ratios = (matrix / g[:, None]).reshape(weights.size, functionals.shape[1], matrix.shape[1])
+        sizes = np.abs(np.einsum("fk,pkj->fpj", functionals, ratios)).sum(axis=0) * weights[:, None]
+    sizes[np.isnan(sizes)] = np.inf
+    return sizes.sum(axis=0), sizes.max(axis=1)
+
+
+def _cover(matrix: Array, weights: Array) -> Array:
+    """Masses on a few columns, chosen so that every row has one near its best."""
+    masses, waiting, tops = np.zeros(matrix.shape[1]), np.arange(len(matrix)), matrix.max(axis=1)
+    while waiting.size:
+        column = matrix[waiting[0]].argmax()
+        covered = matrix[waiting, column] >= 0.3 * tops[waiting]
+        masses[column] += weights[waiting[covered]].sum()
+        waiting = waiting[~covered]
+    return masses
+
+
+def _newton_step(matrix: Array, weights: Array, masses: Array, g: Array, gradient: Array) -> bool:
+    from scipy.optimize import nnls
+
+    rivals = np.pad(np.where(masses > 0, -np.inf, gradient), 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((rivals[1:-1] > np.maximum(rivals[:-2], 1)) & (rivals[1:-1] >= rivals[2:]))
+    support = np.flatnonzero(masses)
+    active = np.concatenate([support, peaks[np.argsort(-gradient[peaks])[: support.size + 16]]])
+
+    ratios = matrix[:, active] / g[:, None]
+    scaled = ratios * np.sqrt(weights)[:, None]
+    norms = np.maximum(np.linalg.norm(scaled, axis=0), 1e-150)
+    root = np.asarray(np.linalg.qr(np.vstack([scaled / norms, 1e-6 * np.eye(active.size)]), mode="r"))
+    pull = np.linalg.solve(root.T, (gradient[active] - 1) / norms)
+    target = nnls(root, root @ (masses[active] * norms) + pull, maxiter=50 * active.size)[0]
+    move = target / norms - masses[active]
+    ascent, change = (gradient[active] - 1) @ move, ratios @ move
+    length = 0.9 / max(0.9, -change.min())
+    for _ in range(40):
+        if ascent > 0 and length * (weights @ (change**2 / np.minimum(1, 1 + length * change))) <= 1.9 * ascent:
+            masses[active] = np.maximum(masses[active] + length * move, 0)
+            return True
+        length /= 2
+    return False
+
+
+@serial_blas
+def newton(matrix: Array, weights: Array, start: Array, tolerance: float, most: int) -> tuple[Array, Array]:
+    """Constrained Newton steps from `start` (from scratch if it leaves a row uncovered).
+
+    Returns the masses, and Lindsay's bound per observation at each iterate.
+    """
+    masses = start.copy() if (matrix @ start).min() >= 1e-100 else _cover(matrix, weights)
+    bounds: list[float] = []
+    idle = 0
+    while True:
+        masses /= masses.sum()
+        g = matrix @ masses
+        gradient = combine_rows(matrix, weights / g)
+        bound = float(np.log(gradient.max()))
+        idle = idle + 1 if bounds and bounds[-1] / 2 < bound < 1e-12 else 0
+        bounds.append(bound)
+        finished = not tolerance < bound < np.inf or len(bounds) > most or idle > 3
+        if finished or not _newton_step(matrix, weights, masses, g, gradient):
+            return masses, np.array(bounds)

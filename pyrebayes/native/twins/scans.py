@@ -1,0 +1,93 @@
+"""Kernels that sweep the observations once."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Index
+
+MOMENTS = 8
+
+
+def profile(x: Array, offset: int) -> tuple[float, float, int, int, int]:
+    """Least and greatest value, counts of NaN and of fractions, and a checksum.
+
+    Checksums of consecutive pieces add modulo 2**64, `offset` being the position of ``x[0]``.
+    """
+    mixed = np.arange(offset, offset + x.size, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= x.view(np.uint64)
+    mixed += (mixed >> np.uint64(32)) * (mixed & np.uint64(0xFFFFFFFF))
+    return (
+        float(np.fmin.reduce(x, initial=np.inf)),
+        float(np.fmax.reduce(x, initial=-np.inf)),
+        int(np.count_nonzero(np.isnan(x))),
+        int(np.count_nonzero(x > np.floor(x))),
+        int(mixed.sum()),
+    )
+
+
+def _locate(x: Array, width: float, octaves: bool) -> tuple[np.ndarray, Array]:
+    """Each point's panel number, and its place there on [-1, 1)."""
+    if not octaves:
+        keys = np.floor(x / width) + 0.0
+        return keys, 2 * (x / width - keys) - 1
+    shift = 52 + int(math.log2(width))
+    bits = (x + 0.0).view(np.int64)
+    return bits >> shift, (bits & ((1 << shift) - 1)) / 2.0 ** (shift - 1) - 1
+
+
+def panel_moments(x: Array, weights: Array | None, width: float, octaves: bool) -> tuple[Array, Array, Array]:
+    """Left edges, widths, and the sums of weight * u**k (k < 8) of the occupied panels, in order.
+
+    `width` is a power of two. With `octaves`, it is the share of an octave that a panel takes.
+    """
+    keys, local = _locate(x, width, octaves)
+    occupied, slot = np.unique(keys, return_inverse=True)
+    term = np.ones_like(x) if weights is None else weights.copy()
+    moments = np.empty((occupied.size, MOMENTS))
+    for power in range(MOMENTS):
+        moments[:, power] = np.bincount(slot, term, occupied.size)
+        term *= local
+    occupied, moments = occupied[moments[:, 0] > 0], moments[moments[:, 0] > 0]
+    if not octaves:
+        return occupied * width, np.full(occupied.size, width), moments
+    shift = 52 + int(math.log2(width))
+    left = (occupied << shift).view(np.float64)
+    return left, ((occupied + 1) << shift).view(np.float64) - left, moments
+
+
+def piecewise(x: Array, width: float, octaves: bool, origin: float, table: Array, out: Array) -> int:
+    """Fill `out` from one polynomial a panel, the first panel holding `origin`; count the NaNs.
+
+    `table` has a row of eight coefficients, lowest first, for each panel. Points beyond it get NaN.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        keys, local = _locate(x, width, octaves)
+        keys = keys - _locate(np.array([origin]), width, octaves)[0]
+        slot = np.where((keys >= 0) & (keys < len(table)), keys, len(table)).astype(np.intp)
+        out[:] = 0
+        for coefficients in np.vstack([table, np.full(MOMENTS, np.nan)]).T[::-1]:
+            out *= local
+            out += coefficients[slot]
+    return int(np.count_nonzero(np.isnan(out)))
+
+
+def number_rows(columns: list[Array]) -> tuple[Index, Index]:
+    """Where each distinct row first stands, and each row's number in order of first appearance."""
+    codes = np.zeros(columns[0].size, dtype=np.int64)
+    for column in columns:
+        values, inverse = np.unique(column, return_inverse=True)
+        _, first, codes = np.unique(codes * values.size + inverse, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[codes]
+
+
+def tabulate(columns: list[Array], weights: Array | None, limit: int) -> tuple[Index, Array]:
+    """The first position and total weight of each distinct row.
+
+    If there are more than `limit`, only ``limit + 1`` are returned, and their weights mean nothing.
+    """
+    first, codes = number_rows(columns)
+    return first[: limit + 1], np.bincount(codes, weights)[: limit + 1].astype(np.float64)
