@@ -1,0 +1,1 @@
+"""What users pass, checked in one place and served in blocks of float64."""

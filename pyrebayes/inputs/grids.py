@@ -1,0 +1,44 @@
+"""Grid arguments: a count, or the points themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Numbers, frozen
+from pyrebayes.errors import TooLargeError
+from pyrebayes.inputs.columns import REAL, Domain, as_column, as_numeric, vector
+
+MOST_POINTS = 1_000_000
+
+
+def pad(low: float, high: float, count: int, margin: float = 1e-4) -> Array:
+    """REBayes's usual grid: equal steps from `low - margin` to `high + margin`."""
+    return np.linspace(low - margin, high + margin, count)
+
+
+def is_count(value: Numbers, name: str) -> bool:
+    """A scalar is a count. A sequence, even of one number, holds the points."""
+    return as_numeric(value, name).ndim == 0
+
+
+def point_count(value: Numbers, name: str) -> int:
+    """A number of grid points; a fraction is rounded up, as in R."""
+    count = float(as_column(value, name)[0])
+    if not count > 0:
+        raise ValueError(f"{name} must be a positive number of grid points, or the points in a list, not {count:g}")
+    if count > MOST_POINTS:
+        raise TooLargeError(
+            f"{name}={count:g} is over the limit of {MOST_POINTS:,} grid points; pass fewer, "
+            "or pass the points themselves and put them where the data is"
+        )
+    return math.ceil(count)
+
+
+def resolve(value: Numbers, name: str, default: Callable[[int], Array], domain: Domain = REAL) -> Array:
+    """The read-only grid that an argument stands for. `default` lays out a given number of points."""
+    if is_count(value, name):
+        return frozen(default(point_count(value, name)))
+    return frozen(vector(value, name, Domain(domain.wording, domain.low, domain.high, advice="correct the grid")))

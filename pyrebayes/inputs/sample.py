@@ -1,0 +1,233 @@
+"""Data held in memory or mapped from a file."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Index, Mask, Numbers
+from pyrebayes.inputs.columns import NON_NEGATIVE, BadRowsError, Fault, as_column, scalar
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import BLOCK, Part, Schema, Source
+from pyrebayes.native import kernels
+from pyrebayes.native.threads import ordered_map
+
+#: Columns up to this long are copied. Longer ones are borrowed, and checked before each later use.
+COPY_LIMIT = 1 << 20
+
+_MISSING_ADVICE = "fill in those rows, or pass na_rm=True to leave them out"
+
+
+class _Profile(NamedTuple):
+    low: float
+    high: float
+    missing: int
+    fractional: int
+    checksum: int
+
+
+def _floats(column: np.ndarray, start: int, block: int) -> Array:
+    return np.require(np.ascontiguousarray(column[start : start + block], dtype=np.float64), requirements="A")
+
+
+def _profile(column: np.ndarray) -> _Profile:
+    parts = ordered_map(lambda at: kernels.profile(_floats(column, at, BLOCK), at), range(0, column.size, BLOCK))
+    low, high, missing, fractional, checksum = zip(*parts, strict=True)
+    return _Profile(min(low), max(high), sum(missing), sum(fractional), sum(checksum) % 2**64)
+
+
+class Sample(Source):
+    """The columns that `schema` names, checked once and converted to float64 a block at a time.
+
+    With `for_fit` off, the data is only evaluated: it is not copied, and no row needs to count.
+    """
+
+    def __init__(
+        self,
+        schema: Schema,
+        columns: Mapping[str, Numbers],
+        weights: Numbers = None,
+        *,
+        na_rm: bool = False,
+        for_fit: bool = True,
+    ) -> None:
+        self.schema = schema
+        self._domains = {**schema.columns, "weights": NON_NEGATIVE}
+        given = {name: columns[name] for name in schema.columns}
+        response = next(iter(given))
+        #: The response's pandas index, if it has one.
+        self.index = given[response].index if hasattr(given[response], "iloc") else None
+        self.shared = {}
+        self._arrays: dict[str, np.ndarray] = {}
+        for name, values in (given if weights is None else {**given, "weights": weights}).items():
+            self._adopt(name, as_column(values, name), response, copy=for_fit)
+
+        self._profiles = {name: _profile(column) for name, column in self._arrays.items()}
+        for name in list(self._arrays):
+            self._check(name, na_rm)
+            low, high, missing, *_ = self._profiles[name]
+            if low == high and not missing and name not in (response, "weights"):
+                self.shared[name] = low
+                del self._arrays[name], self._profiles[name]
+        self._has_missing = any(profile.missing for profile in self._profiles.values())
+        self.ranges = {name: (p.low, p.high) for name, p in self._profiles.items() if name != "weights"}
+        #: Blocks carry the caller's weights divided by this, so that their sums cannot overflow.
+        self.weight_unit = 1.0 if weights is None else (self._profiles["weights"].high or 1.0)
+        self._all_count = False
+        if type(schema).faults is not Schema.faults:
+            self._require(schema.faults, self._complete, BLOCK)
+        self._survey(for_fit)
+
+    def _adopt(self, name: str, column: np.ndarray, response: str, copy: bool) -> None:
+        if name == response:
+            #: The number of rows passed, incomplete ones included.
+            self.length = column.size
+        elif column.size == 1 and name != "weights" and not (self.length == 1 and np.isnan(column[0])):
+            self.shared[name] = scalar(column, name, self._domains[name])
+            return
+        elif column.size != self.length:
+            raise ValueError(f"{name} has length {column.size}, but {response} has length {self.length}")
+        self._arrays[name] = np.array(column, dtype=np.float64) if copy and column.size <= COPY_LIMIT else column
+
+    def _check(self, name: str, na_rm: bool) -> None:
+        profile, domain = self._profiles[name], self._domains[name]
+
+        def values(rows: Rows) -> Array:
+            return rows.mass if name == "weights" else rows[name]
+
+        if profile.missing and not na_rm:
+            problem = f"{name} must have no missing values (NaN, None, NA or masked)"
+            self._require(lambda r: [Fault(np.isnan(values(r)), problem, _MISSING_ADVICE)], self._raw, BLOCK, name)
+        if profile.low < domain.low or profile.high > domain.high or (domain.whole and profile.fractional):
+            problem = f"{name} must be {domain.wording}"
+            self._require(lambda r: [Fault(domain.excludes(values(r)), problem, domain.advice)], self._raw, BLOCK, name)
+
+    def _survey(self, for_fit: bool) -> None:
+        """Set `n`, `size` and `extent`, without another sweep when every row plainly counts."""
+        ends = Rows({name: self.shared.get(name, np.array(self.x_range)) for name in self.schema.columns})
+        if len(self._arrays) == 1 and not self._has_missing and not np.any(self.schema.silent(ends)):
+            estimates = self.schema.estimate(ends).tolist()
+            self.n, self.size, self.extent = self.length, float(self.length), (min(estimates), max(estimates))
+            self._all_count = True
+            return
+
+        def tally(start: int) -> tuple[int, float, int, float, float, float]:
+            complete = self._complete(start, BLOCK)[0]
+            rows = self._drop_idle(complete, None)[0]
+            weight = [len(part) if part.weights is None else part.weights.sum() for part in (complete, rows)]
+            estimates = self.schema.estimate(rows) if len(rows) else np.empty(0)
+            extent = estimates.min(initial=np.inf), estimates.max(initial=-np.inf)
+            return len(complete), weight[0], len(rows), weight[1], *extent
+
+        n, weight, counting, counted, low, high = zip(*ordered_map(tally, self._starts(BLOCK)), strict=True)
+        self.n, self.extent = sum(n), (float(min(low)), float(max(high)))
+        self.size = self.n * (math.fsum(counted) / math.fsum(weight)) if sum(counting) else 0.0
+        self._all_count = sum(counting) == self.length
+        if for_fit and not sum(counting):
+            cause = "every row has a missing value" if not self.n else "all the weights are 0"
+            raise ValueError(f"nothing to fit: {'no row says anything of the prior' if sum(weight) else cause}")
+
+    def _starts(self, block: int) -> range:
+        return range(0, self.length, block)
+
+    # Each of the next four returns a block of rows, and their places in it unless all are there.
+
+    def _raw(self, start: int, block: int) -> tuple[Rows, Index | None]:
+        parts = {name: _floats(column, start, block) for name, column in self._arrays.items()}
+        columns = {name: parts[name] if name in parts else self.shared[name] for name in self.schema.columns}
+        return Rows(columns, parts.get("weights")), None
+
+    def _complete(self, start: int, block: int) -> tuple[Rows, Index | None]:
+        rows = self._raw(start, block)[0]
+        if rows.weights is not None:
+            rows = rows.weighted(rows.weights / self.weight_unit)
+        if not self._has_missing:
+            return rows, None
+        missing = functools.reduce(np.logical_or, map(np.isnan, [*rows.varying.values(), rows.mass]))
+        places = np.flatnonzero(~missing)
+        return rows.take(places), places
+
+    def _drop_idle(self, rows: Rows, places: Index | None) -> tuple[Rows, Index | None]:
+        idle: Mask | bool = self.schema.silent(rows)
+        if rows.weights is not None:
+            idle = idle | (rows.weights == 0)
+        if not np.any(idle):
+            return rows, places
+        kept = np.flatnonzero(~np.broadcast_to(idle, len(rows)))
+        return rows.take(kept), kept if places is None else places[kept]
+
+    def _counting(self, start: int, block: int) -> tuple[Rows, Index | None]:
+        complete = self._complete(start, block)
+        return complete if self._all_count else self._drop_idle(*complete)
+
+    def _require(
+        self,
+        faults: Callable[[Rows], Iterable[Fault]],
+        read: Callable[[int, int], tuple[Rows, Index | None]],
+        block: int,
+        shown: str | None = None,
+    ) -> None:
+        first: tuple[Fault, int] | None = None
+        count = 0
+        for start in self._starts(block):
+            rows, places = read(start, block)
+            for fault in faults(rows) if len(rows) else ():
+                bad = np.flatnonzero(np.broadcast_to(fault.rows, len(rows)))
+                if bad.size and first is None:
+                    first = fault, start + int(bad[0] if places is None else places[bad[0]])
+                if first is not None and fault.problem == first[0].problem:
+                    count += bad.size
+        if first is not None:
+            fault, position = first
+            names = [shown] if shown else [name for name in self._arrays if name != "weights"]
+            value = ", ".join(f"{name} = {float(self._arrays[name][position]):.15g}" for name in names)
+            raise BadRowsError(fault.problem, count, position, value, fault.advice)
+
+    def require(self, faults: Callable[[Rows], Iterable[Fault]], block: int = BLOCK) -> None:
+        self._require(faults, self._counting, block)
+
+    def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
+        def run(start: int) -> list[Part]:
+            rows = self._counting(start, block)[0]
+            return [work(rows)] if len(rows) else []
+
+        return functools.reduce(merge, (part for parts in ordered_map(run, self._starts(block)) for part in parts))
+
+    def per_row(self, work: Callable[[Rows], Array], block: int = BLOCK) -> Array:
+        def run(start: int) -> Array:
+            rows, places = self._complete(start, block)
+            values = work(rows)
+            if places is None:
+                return values
+            padded = np.full((min(block, self.length - start), *values.shape[1:]), np.nan)
+            padded[places] = values
+            return padded
+
+        if self.length <= block:
+            return run(0)
+        for start, values in zip(self._starts(block), ordered_map(run, self._starts(block)), strict=True):
+            if start == 0:
+                out = np.empty((self.length, *values.shape[1:]))
+            out[start : start + block] = values
+        return out
+
+    def column(self, name: str) -> Any:
+        """A column as it was passed, read-only; one number if all rows share it."""
+        if name in self.shared:
+            return self.shared[name]
+        self.verify()
+        view = np.asarray(self._arrays[name], dtype=np.float64).view()
+        view.flags.writeable = False
+        return view
+
+    def verify(self) -> None:
+        for name, column in self._arrays.items():
+            if column.size > COPY_LIMIT and _profile(column).checksum != self._profiles[name].checksum:
+                raise RuntimeError(
+                    f"{name} was changed after the fit, and was too long to have been copied; "
+                    "fit again, or pass the values that you want results for to predict()"
+                )

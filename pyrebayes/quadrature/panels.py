@@ -1,0 +1,115 @@
+"""The one-pass summary: eight local moments for each occupied panel of a fixed lattice."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Mask
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Source
+from pyrebayes.native import kernels
+
+#: Ten Chebyshev points on [-1, 1], ends included, at which a function is probed on a panel.
+PROBES = -np.cos(np.arange(10) * np.pi / 9)
+_HALVED_ENDS = np.array([0.5, *[1.0] * 8, 0.5])
+#: Row k takes values at the probes to the k-th Chebyshev coefficient of their interpolant.
+TO_CHEBYSHEV = 2 / 9 * np.outer(_HALVED_ENDS, _HALVED_ENDS) * np.cos(np.outer(np.arange(10), np.arccos(PROBES)))
+#: The two coefficients beyond degree 7, which is as far as eight moments reach.
+TAIL = np.ascontiguousarray(TO_CHEBYSHEV[8:])
+
+
+@dataclasses.dataclass(frozen=True)
+class Lattice:
+    """Panels of equal `width`, or, with `octaves`, of a width that is about `width` times x >= 0."""
+
+    width: float
+    octaves: bool = False
+
+    def scaled(self, factor: float) -> Lattice:
+        """The lattice whose width is the largest power of two up to `factor` times this one's.
+
+        Such lattices nest, and their edges and local coordinates are exact.
+        """
+        power = math.frexp(self.width * factor)[1] - 1
+        return Lattice(2.0 ** (min(max(power, -50), -1) if self.octaves else max(power, -1000)), self.octaves)
+
+    def resolves(self, low: float, high: float) -> bool:
+        """Whether the panels of all values in this range can be numbered without overflow."""
+        return low >= 0 and high < 1e300 if self.octaves else max(-low, high) < 1e300 * min(self.width, 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Panels:
+    """Disjoint panels in ascending order. ``moments[p, k]`` sums weight * u**k, u in [-1, 1) being local."""
+
+    left: Array
+    width: Array
+    moments: Array
+
+    @classmethod
+    def of(cls, x: Array, weights: Array | None, lattice: Lattice) -> Panels:
+        return cls(*kernels.panel_moments(x, weights, lattice.width, lattice.octaves))
+
+    def __len__(self) -> int:
+        return self.left.size
+
+    def __add__(self, other: Panels) -> Panels:
+        """The summary of both data sets. Panels that overlap must coincide."""
+        left = np.concatenate([self.left, other.left])
+        if not left.size:
+            return self
+        order = np.argsort(left, kind="stable")
+        starts = np.flatnonzero(np.diff(left[order], prepend=-np.inf))
+        moments = np.add.reduceat(np.concatenate([self.moments, other.moments])[order], starts)
+        return Panels(left[order[starts]], np.concatenate([self.width, other.width])[order[starts]], moments)
+
+    def take(self, index: Any) -> Panels:
+        return Panels(self.left[index], self.width[index], self.moments[index])
+
+    def holds(self, x: Array) -> Mask:
+        nearest = np.searchsorted(self.left, x, side="right") - 1
+        return (nearest >= 0) & (x - self.left[nearest] < self.width[nearest])
+
+    def spread_out(self) -> Mask:
+        """The panels that hold more than one value, as far as rounding can tell."""
+        weight, first, second = self.moments.T[:3]
+        return second / weight - (first / weight) ** 2 > 4e-15
+
+    def at(self, local: Array, origin: float = 0.0) -> Array:
+        """The values, less `origin`, at local coordinates given for all panels or in a row for each."""
+        return (self.left - origin)[:, None] + self.width[:, None] * (0.5 * local + 0.5)
+
+    def gauss(self, origin: float = 0.0) -> tuple[Array, Array]:
+        """Nodes (less `origin`) and weights of the composite rule, exact to degree 7 on every panel."""
+        local, weights = kernels.panel_gauss(self.moments)
+        used = weights > 0
+        return self.at(local, origin)[used], weights[used]
+
+
+def scan(
+    source: Source, lattice: Lattice, group: Mapping[str, float] | None = None, within: Panels | None = None
+) -> Panels:
+    """Summarise the response: only rows with the `group`'s values, and only those `within` coarser panels."""
+
+    def work(rows: Rows) -> Panels:
+        tests = [rows[name] == value for name, value in (group or {}).items()]
+        if within is not None:
+            tests += [rows.x >= within.left[0], rows.x <= within.left[-1] + within.width[-1]]
+        if tests:
+            rows = Rows({"x": rows.x}, rows.weights).take(np.flatnonzero(np.logical_and.reduce(tests)))
+        panels = Panels.of(rows.x, rows.weights, lattice)
+        return panels if within is None else panels.take(within.holds(panels.left))
+
+    return source.fold(work, Panels.__add__)
+
+
+def split(
+    source: Source, panels: Panels, rough: Mask, lattice: Lattice, group: Mapping[str, float] | None = None
+) -> Panels:
+    """Go back to the data to replace the `rough` panels by those of a finer lattice."""
+    return panels.take(~rough) + scan(source, lattice, group, panels.take(rough)) if rough.any() else panels

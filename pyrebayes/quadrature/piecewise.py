@@ -1,0 +1,57 @@
+"""A smooth function of x, evaluated on many points through one polynomial a panel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial.chebyshev import cheb2poly
+
+from pyrebayes.arrays import Array
+from pyrebayes.native import kernels
+from pyrebayes.quadrature.panels import PROBES, TO_CHEBYSHEV, Lattice
+
+_TO_POWERS = np.array([np.pad(cheb2poly(row), (0, 7 - k)) for k, row in enumerate(np.eye(8))])
+
+
+def _edges(lattice: Lattice, low: float, high: float, centre: float, most: int) -> Array:
+    """Edges of at most `most` consecutive panels within the range, as near `centre` as can be."""
+    if lattice.octaves:
+        shift = 52 + int(math.log2(lattice.width))
+        first, middle, last = ((np.array([low, centre, high]) + 0.0).view(np.int64) >> shift).tolist()
+    else:
+        first, middle, last = (math.floor(value / lattice.width) for value in (low, centre, high))
+    first = max(first, min(middle - most // 2, last - most + 1))
+    last = min(last, first + most - 1)
+    if lattice.octaves:
+        return (np.arange(first, last + 2) << shift).view(np.float64)
+    return (float(first) + np.arange(last - first + 2)) * lattice.width
+
+
+class Piecewise:
+    """Stands in for `function`, which is still called wherever a polynomial is not good to about 1e-10."""
+
+    def __init__(
+        self, function: Callable[[Array], Array], lattice: Lattice, span: tuple[float, float], centre: float, most: int
+    ) -> None:
+        self.function, self.lattice = function, lattice
+        edges = _edges(lattice, *span, centre, most)
+        self.origin, widths = float(edges[0]), edges[1:] - edges[:-1]
+        with np.errstate(all="ignore"):  # probes may stray beyond the function's domain
+            probes = edges[:-1, None] + widths[:, None] * (0.5 * PROBES + 0.5)
+            values = function(probes.ravel()).reshape(probes.shape)
+            # Working from the first value keeps a constant exact.
+            series = np.einsum("pk,jk->pj", values - values[:, :1], TO_CHEBYSHEV)
+            sizes = np.abs(series)
+            good = sizes[:, 8] + sizes[:, 9] <= 1e-10 * (sizes[:, 1] + sizes[:, 2]) + 4e-15 * np.abs(values[:, 0])
+            self.table = np.einsum("pj,jk->pk", series[:, :8], _TO_POWERS)
+            self.table[:, 0] += values[:, 0]
+        self.table[~good | (widths <= 0)] = np.nan
+
+    def __call__(self, x: Array) -> Array:
+        out = np.empty(x.size)
+        if kernels.piecewise(x, self.lattice.width, self.lattice.octaves, self.origin, self.table, out):
+            missed = np.flatnonzero(np.isnan(out))
+            out[missed] = self.function(x[missed])
+        return out
