@@ -1,0 +1,20 @@
+"""How good given masses are on the full data: Lindsay's bound and the log-likelihood."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+#: Allowed per observation for rounding in Lindsay's gradient.
+ROUNDING = 4e-15
+
+
+class Certificate(NamedTuple):
+    """`gap` and `logLik`, each None while it would still take a pass over the data."""
+
+    gap: float | None = None
+    log_likelihood: float | None = None
+
+
+def gap_from(bound: float, size: float) -> float:
+    """The gap for a bound per observation."""
+    return size * (max(bound, 0.0) + ROUNDING)

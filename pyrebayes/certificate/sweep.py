@@ -1,0 +1,75 @@
+"""The certificate from a pass over the observations themselves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from pyrebayes.arrays import Array
+from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.families.base import Family
+from pyrebayes.families.likelihood import block_rows, log_likelihood, reject_impossible, scaled_likelihood
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Source
+from pyrebayes.native import kernels
+
+#: Below this, a scaled marginal may have lost terms to underflow.
+TINY_MARGINAL = 1e-100
+
+
+class Sums(NamedTuple):
+    """Weighted sums over rows: of 1, of log g, and (as logs, since they can overflow) of A / g."""
+
+    weight: float
+    log_marginal: float
+    log_ratios: Array
+
+    def merge(self, other: Sums) -> Sums:
+        with np.errstate(invalid="ignore"):
+            ratios = np.logaddexp(self.log_ratios, other.log_ratios)
+        return Sums(self.weight + other.weight, self.log_marginal + other.log_marginal, ratios)
+
+
+def _sums(family: Family, rows: Rows, grid: Array, masses: Array, total: float) -> Sums:
+    matrix, shifts = scaled_likelihood(family, rows, grid)
+    g, weights = kernels.marginal(matrix, masses), rows.mass / total
+    with np.errstate(all="ignore"):
+        if not np.isfinite(shifts).all():
+            return Sums(weights.sum(), np.nan, np.full(len(grid), np.nan))
+        if g.min() > TINY_MARGINAL:
+            log_g, log_ratios = np.log(g) + shifts, np.log(kernels.combine_rows(matrix, weights / g))
+        else:
+            logs = log_likelihood(family, rows, grid)
+            log_g = logsumexp(logs + np.log(masses), axis=1)
+            log_ratios = logsumexp(logs + (np.log(weights) - log_g)[:, None], axis=0)
+            log_ratios[np.isnan(log_ratios)] = np.inf
+    return Sums(weights.sum(), (weights * (log_g + family.log_offset(rows))).sum(), log_ratios)
+
+
+def sweep(
+    family: Family, source: Source, grid: Array, masses: Array, table: Rows | None = None
+) -> tuple[Certificate, Array]:
+    """The exact certificate, and the log of Lindsay's gradient D at each grid point.
+
+    A `table` of the source's distinct rows spares the pass.
+    """
+    step = block_rows(len(grid))
+
+    def work(rows: Rows) -> Sums:
+        # Scaling by n keeps the logs near 0, where they have the most digits.
+        parts = [
+            _sums(family, rows.take(slice(start, start + step)), grid, masses, source.n)
+            for start in range(0, len(rows), step)
+        ]
+        weight, log_marginal, log_ratios = zip(*parts, strict=True)
+        with np.errstate(all="ignore"):
+            return Sums(sum(weight), sum(log_marginal), logsumexp(log_ratios, axis=0))
+
+    sums = source.fold(work, Sums.merge, block=32 * step) if table is None else work(table)
+    if np.isnan(sums.log_ratios).any():
+        reject_impossible(family, source, grid)
+    log_gradient = sums.log_ratios - np.log(sums.weight)
+    gap = gap_from(float(log_gradient.max()), source.size)
+    return Certificate(gap, float(source.size * sums.log_marginal / sums.weight)), log_gradient

@@ -1,0 +1,3 @@
+"""Estimators that are conic programs, on cvxpy."""
+
+__all__: list[str] = []

@@ -1,0 +1,110 @@
+"""``compress="auto"`` where each row has known parameters of its own: a Tchakaloff rule in every cell."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import cast
+
+import numpy as np
+
+from pyrebayes import solvers
+from pyrebayes.arrays import Array, matrix_fits
+from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.certificate.sweep import sweep
+from pyrebayes.engine.problem import Design, Outcome, Problem
+from pyrebayes.errors import CompressionWarning, warn
+from pyrebayes.families.base import Family
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.native import kernels
+from pyrebayes.quadrature.tchakaloff import Cells, Chart
+from pyrebayes.solvers.base import gradient
+
+_MOST_ROUNDS = 12
+_MOST_CORRECTIONS = 6
+
+
+def applies(problem: Problem) -> bool:
+    return type(problem.family).coordinates is not Family.coordinates
+
+
+def cells_for(family: Family, fineness: int) -> Cells:
+    return Cells(cast(Chart, family.coordinates), family.cell_degree, fineness)
+
+
+def solve_checked(problem: Problem, cells: Cells, rows: Rows) -> tuple[Design, solvers.Solution, float]:
+    """Solve on the cells' rule. Also returns the log-likelihood that a rule one degree lower loses on it."""
+    design = problem.design(rows)
+    numbered = Rows({**design.rows.columns, "row": np.arange(len(rows), dtype=np.float64)}, design.rows.weights)
+    crude = dataclasses.replace(cells, degree=cells.degree - 1).thin(numbered)
+    # This is a test of the rule, so it runs on the default solver whichever the user chose.
+    tolerance = max(0.01 * problem.max_gap / problem.source.size, 1e-13)
+    tight = solvers.Settings(tolerance=tolerance, aim=tolerance)
+    first = solvers.solve(design.matrix[crude["row"].astype(np.intp)], crude.normalised().mass, tight).masses
+    solution = problem.solve(design, first)
+    best = solution.masses
+    if solution.bound > tolerance:
+        best = solvers.solve(design.matrix, design.rows.mass, tight, first).masses
+    with np.errstate(divide="ignore"):
+        gains = np.log(kernels.marginal(design.matrix, best) / kernels.marginal(design.matrix, first))
+    return design, solution, problem.source.size * float((design.rows.mass * gains).sum())
+
+
+def _prove(problem: Problem, design: Design, solution: solvers.Solution) -> Outcome:
+    """Bring `gap` down by defect correction.
+
+    A pass over the data gives the rule's error in the gradient. Adding it to the objective as a linear
+    term, which is a rescaling of the columns, makes the rule's optimum the data's to second order.
+    """
+    weights = design.rows.mass
+    best: Outcome | None = None
+    for _ in range(_MOST_CORRECTIONS):
+        certificate, log_gradient = sweep(problem.family, problem.source, problem.grid, solution.masses)
+        if best is not None and not (certificate.gap or 0) < (best.certificate.gap or 0):
+            break
+        best = Outcome(design.rows, solution, certificate)
+        if _settled(problem, best) or log_gradient.max() > 0.4:
+            break
+        costs: Array = 1 - np.exp(log_gradient) + gradient(design.matrix, weights, solution.masses)
+        if costs.min() < 0.1:
+            break
+        solution = solvers.solve(design.matrix / costs, weights, problem.settings, solution.masses * costs)
+        solution = solution._replace(masses=solution.masses / costs / (solution.masses / costs).sum())
+    assert best is not None
+    return best
+
+
+def _settled(problem: Problem, outcome: Outcome) -> bool:
+    """The gap is small enough, or is the solver's doing and not the rule's."""
+    floor = gap_from(2 * outcome.solution.bound + 1e-13, problem.source.size)
+    return (outcome.certificate.gap or 0) <= max(problem.max_gap, floor)
+
+
+def solve(problem: Problem) -> Outcome:
+    """Halve the cells until the rule passes its check, or, where a proof is wanted, until that is found."""
+    # The loss goes as n times the 14th power of the cells' side; this is usually fine at once.
+    fineness = math.ceil((5e-9 * problem.source.size / max(problem.max_gap, 1e-4)) ** (1 / 14))
+    for _ in range(_MOST_ROUNDS):
+        cells = cells_for(problem.family, fineness)
+        rows = cells.summarise(problem.source)
+        if len(rows) == problem.source.n:
+            return problem.solve_exactly(rows)
+        design, solution, loss = solve_checked(problem, cells, rows)
+        if problem.wants_proof:
+            outcome = _prove(problem, design, solution)
+            if _settled(problem, outcome):
+                return outcome
+        else:
+            outcome = Outcome(design.rows, solution, Certificate())
+            if loss <= 0.2 * problem.max_gap:
+                return outcome
+        if not matrix_fits(8 * len(rows), len(problem.grid)):
+            break
+        fineness *= 2
+    if not problem.wants_proof:
+        warn(
+            f"the finest rule that could be built may still lose about {loss:.2g} in log-likelihood; "
+            "read gap for a bound, or use a finer grid, on which the likelihood is smoother",
+            CompressionWarning,
+        )
+    return outcome

@@ -1,0 +1,53 @@
+"""Warnings about a finished fit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyrebayes.engine.problem import Outcome, Problem
+from pyrebayes.errors import CompressionWarning, ConvergenceWarning, GridWarning, warn
+from pyrebayes.inputs.rows import Rows
+
+#: The share of the data that must meet too wide a step; a few very precise rows are no cause for alarm.
+_COARSE_SHARE = 0.25
+
+
+def check_gap(problem: Problem, outcome: Outcome) -> None:
+    gap, options, n = outcome.certificate.gap, problem.options, problem.source.n
+    if gap is None or not outcome.solution.converged:
+        return
+    from_solver = problem.source.size * outcome.solution.bound
+    if problem.wants_proof:
+        if gap > problem.max_gap and (options.max_gap is not None or from_solver < 0.5 * problem.max_gap):
+            warn(
+                f"gap is {gap:.3g}, and could not be brought down to max_gap={problem.max_gap:g}",
+                ConvergenceWarning if from_solver > 0.5 * problem.max_gap else CompressionWarning,
+            )
+    elif options.compress is not None and gap - from_solver > max(math.log(n) ** 2, problem.max_gap):
+        warn(
+            f"this rule leaves a gap of {gap:.3g}, above the (log n)^2 = {math.log(n) ** 2:.3g} that the theory "
+            'allows: one global rule fits wide or skewed data badly, so pass compress="auto"',
+            CompressionWarning,
+        )
+
+
+def check_grid(problem: Problem, rows: Rows) -> None:
+    spread = problem.family.spread(rows)
+    if spread is None or problem.grid.ndim > 1 or problem.grid.size < 2:
+        return
+    points = np.sort(problem.grid)
+    steps = points[1:] - points[:-1]
+    if steps.max() <= np.min(spread):
+        return
+    local = steps[np.clip(np.searchsorted(points, problem.family.estimate(rows)) - 1, 0, steps.size - 1)]
+    coarse = local > spread * (1 + 1e-9)
+    share = rows.mass[coarse].sum()
+    if share > _COARSE_SHARE:
+        ratio = float(np.median((local / spread)[coarse]))
+        warn(
+            f"the grid's step is about {ratio:.3g} times the kernel's width for {share:.0%} of the data, so the "
+            "prior is too coarse; for a finer grid raise v, or pass v as points that are dense where the data is",
+            GridWarning,
+        )

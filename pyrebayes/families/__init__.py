@@ -1,0 +1,1 @@
+"""Likelihoods: one short class each. `base.Family` says what a class may declare."""

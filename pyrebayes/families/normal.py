@@ -1,0 +1,59 @@
+"""Normal means."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Mask
+from pyrebayes.families.base import Family, bands
+from pyrebayes.inputs.columns import REAL, Domain
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.quadrature.panels import Lattice
+
+STANDARD_ERROR = Domain(
+    "positive",
+    low=math.ulp(0.0),
+    high=math.inf,
+    advice="a standard error of 0 or less has no likelihood, so correct or remove those rows",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Normal(Family):
+    """x ~ N(t, sigma**2)."""
+
+    columns = {"x": REAL, "sigma": STANDARD_ERROR}
+    location = True
+    signed = True
+    silent_density = 0.0
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        sigma = rows["sigma"]
+        out = rows.x - t
+        out *= math.sqrt(0.5) / sigma
+        out *= out
+        return np.subtract(-0.5 * math.log(2 * math.pi) - np.log(sigma), out, out=out)
+
+    def silent(self, rows: Rows) -> Mask | bool:
+        return rows["sigma"] == math.inf
+
+    def spread(self, rows: Rows) -> Array | float:
+        return rows["sigma"]
+
+    def lattice(self, known: Mapping[str, float]) -> Lattice:
+        return Lattice(known["sigma"])
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        band, sigma = bands(rows["sigma"])
+        return rows.x / sigma, band
+
+    def to_points(self, rows: Rows) -> list[Array]:
+        x, *sigma = rows.varying.values()
+        return [x, *(s**-2 for s in sigma)]
+
+    def from_points(self, points: Sequence[Array]) -> Sequence[Array]:
+        return [points[0], *(precision**-0.5 for precision in points[1:])]

@@ -1,0 +1,96 @@
+"""Poisson counts with exposures."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, logsumexp
+
+from pyrebayes.arrays import Array, Mask, Numbers
+from pyrebayes.families.base import Family, bands
+from pyrebayes.families.special import log_poisson
+from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, Domain, Fault, vector
+from pyrebayes.inputs.rows import Rows
+
+
+@dataclasses.dataclass(frozen=True)
+class Poisson(Family):
+    """x ~ Poisson(t * exposure)."""
+
+    columns = {"x": COUNT, "exposure": NON_NEGATIVE}
+    parameter = NON_NEGATIVE
+    new_data_defaults = {"exposure": 1.0}
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return log_poisson(rows.x, t, rows["exposure"])
+
+    def faults(self, rows: Rows) -> Iterator[Fault]:
+        if np.any(rows["exposure"] == 0):
+            yield Fault((rows["exposure"] == 0) & (rows.x > 0), "exposure must be positive where the count is")
+
+    def silent(self, rows: Rows) -> Mask | bool:
+        return rows["exposure"] == 0
+
+    def estimate(self, rows: Rows) -> Array:
+        return rows.x / rows["exposure"]
+
+    def default_grid(self, low: float, high: float, count: int) -> Array:
+        return np.linspace(max(2e-4, low) - 1e-4, high + 1e-4, count)
+
+    def spread(self, rows: Rows) -> Array:
+        return np.sqrt(rows.x + 1) / rows["exposure"]
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        if np.ndim(rows["exposure"]) == 0:
+            return [2 * np.sqrt(rows.x)]
+        band, count = bands(rows.x + 1, step=0.75)
+        return np.log((rows.x + 1) / rows["exposure"]) * np.sqrt(count + 1), band
+
+
+@dataclasses.dataclass(frozen=True)
+class TruncatedPoisson(Poisson):
+    """A Poisson count that is seen only if `above` < x <= `most`."""
+
+    above: float
+    most: float
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        mean = t * rows["exposure"]
+        out = super().log_kernel(rows, t) - self._log_chance(mean)
+        # As the mean falls to 0, all the mass goes to the least count that can be seen.
+        return np.where(mean > 0, out, np.where(rows.x == self.above + 1, 0.0, -np.inf))
+
+    def _log_chance(self, mean: Array) -> Array:
+        """log P(above < x <= most), from whichever tail keeps its digits."""
+        upper = (gammainc(self.above + 1, mean) if self.above >= 0 else 1.0) - (
+            gammainc(self.most + 1, mean) if self.most < np.inf else 0.0
+        )
+        lower = (gammaincc(self.most + 1, mean) if self.most < np.inf else 1.0) - (
+            gammaincc(self.above + 1, mean) if self.above >= 0 else 0.0
+        )
+        out = np.log(np.where(mean > self.above + 1, lower, upper))
+        lost = (mean > 0) & ~(out > -600)
+        if lost.any():  # the window lies far in a tail, where its nearest terms are all that count
+            steps = np.arange(min(self.most - self.above, 2000))
+            far = mean[lost][:, None]
+            out[lost] = logsumexp(
+                log_poisson(np.where(far > self.most, self.most - steps, self.above + 1 + steps), far), axis=1
+            )
+        return out
+
+    def faults(self, rows: Rows) -> Iterator[Fault]:
+        yield from super().faults(rows)
+        outside = ((rows.x <= self.above) | (rows.x > self.most)) & (rows["exposure"] > 0)
+        yield Fault(outside, f"x must lie in the support, {self.above:g} < x <= {self.most:g}")
+
+
+def poisson_family(support: Numbers) -> Poisson:
+    """The family for a `support` argument: None, or (a, b) for a < x <= b."""
+    if support is None:
+        return Poisson()
+    ends = np.floor(vector(support, "support", Domain("a number", -np.inf, np.inf, advice="correct it")))
+    if ends.size != 2 or not max(ends[0], -1) < ends[1]:
+        raise ValueError(f"support must be a pair (a, b) with a count in a < x <= b, not {support!r:.60}")
+    return TruncatedPoisson(float(max(ends[0], -1)), float(ends[1]))

@@ -1,0 +1,36 @@
+"""Log densities in forms that keep their digits when a count or a shape is huge."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from pyrebayes.arrays import Array
+
+
+def stirling(n: Array | float) -> Array:
+    """n log n - n - log n!, which is small where each of its terms is large."""
+    big = np.maximum(n, 30.0)
+    square = big**-2
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / big
+    return np.where(n < 30, xlogy(n, n) - n - gammaln(n + 1), -0.5 * np.log(2 * math.pi * big) - series)
+
+
+def half_deviance(x: Array, mean: Array) -> Array:
+    """x log(x / mean) - x + mean, for x and mean that are 0 or more."""
+    excess = mean - x
+    near = np.abs(excess) < 0.5 * x
+    log_ratio = np.where(near, np.log1p(excess / x), np.log(mean / x))
+    return excess - np.where(x > 0, x * log_ratio, 0.0)
+
+
+def log_poisson(x: Array, rate: Array, exposure: Array | float = 1.0) -> Array:
+    """The log Poisson probability, with mean `rate * exposure`, of any real x that is 0 or more."""
+    if np.max(x, initial=0.0) > 1e4 or not np.all(rate > 0):
+        return stirling(x) - half_deviance(x, rate * exposure)
+    out = x * np.log(rate)
+    out -= rate * exposure
+    out += xlogy(x, exposure) - gammaln(x + 1)
+    return out

@@ -1,0 +1,3 @@
+"""Tests and confidence intervals."""
+
+__all__: list[str] = []

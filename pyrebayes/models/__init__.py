@@ -1,0 +1,8 @@
+"""The functions that users call: each is a signature, a family and one call to the engine."""
+
+from pyrebayes.models.counts import *
+from pyrebayes.models.exponential import *
+from pyrebayes.models.matrix import *
+from pyrebayes.models.normal import *
+from pyrebayes.models.two_way import *
+from pyrebayes.models.variances import *

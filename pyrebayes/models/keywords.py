@@ -1,0 +1,44 @@
+"""Shows the shared fitting options in each model's signature and help."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+from pyrebayes.inputs.options import Options
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_HELP = """Other Parameters
+----------------
+compress
+    ``"auto"``; an integer J for the paper's rule; a `Rule`; or None for no compression.
+solver
+    ``"auto"``, ``"cnm"``, ``"ipm"``, ``"alm"``, ``"em"``, ``"ecos"``, ``"clarabel"`` or ``"mosek"``.
+max_gap
+    Refine until ``gap`` is at most this. The default is 0.01 where rows share their known
+    parameter; elsewhere it aims at a true loss under 0.01 without paying for the proof.
+rtol
+    The solver's bound per observation. The default is tight enough for `max_gap`.
+verb, control
+    Above 0, `verb` prints the iterations. `control` goes to Mosek when that is the solver.
+na_rm
+    Leave rows with missing values out of the fit; their results are NaN.
+
+"""
+
+
+def fitting_function(function: Function) -> Function:
+    """Spell out ``**options`` for `help` and for editors. The function itself is not wrapped."""
+    signature = inspect.signature(function)
+    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    shared = [
+        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for field in dataclasses.fields(Options)
+    ]
+    function.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+    head, title, examples = inspect.cleandoc(function.__doc__ or "").partition("Examples\n---")
+    function.__doc__ = f"{head.rstrip()}\n\n{_HELP}{title}{examples}"
+    return function

@@ -1,0 +1,87 @@
+"""Normal means."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from pyrebayes import engine
+from pyrebayes.arrays import Numbers
+from pyrebayes.families.normal import Normal
+from pyrebayes.inputs.options import Keywords
+from pyrebayes.models.histogram import fit_binned
+from pyrebayes.models.keywords import fitting_function
+from pyrebayes.results.fit import Fit
+
+__all__ = ["GLmix", "HGmix"]
+
+
+@fitting_function
+def GLmix(
+    x: Numbers,
+    v: Numbers = 300,
+    sigma: Numbers = 1,
+    hist: bool = False,
+    histm: int = 300,
+    weights: Numbers = None,
+    **options: Unpack[Keywords],
+) -> Fit:
+    """The Gaussian location mixture: x ~ N(t, sigma**2), with t drawn from an unknown prior.
+
+    Parameters
+    ----------
+    x
+        The observations.
+    v
+        The grid, or a number of equally spaced points across the range of x.
+    sigma
+        The standard deviation: one for all, or one a row.
+    hist, histm
+        Replace the data by the midpoints of the bins between `histm` edges, as REBayes does to save
+        time. Results are then for those midpoints, ``dx``. Compression is faster, and loses nothing.
+    weights
+        One for each observation; equal by default.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> rng = np.random.default_rng(0)
+    >>> means = rng.choice([0, 3], size=10_000)
+    >>> x = rng.normal(means)
+    >>> fit = rb.GLmix(x)
+    >>> fit.gap < 0.01, bool(np.mean((fit.dy - means) ** 2) < 0.5)
+    (True, True)
+    """
+    columns = {"x": x, "sigma": sigma}
+    if hist:
+        fit = fit_binned("GLmix", Normal(), columns, v, weights, options, edges=(histm, "histm"), margin=1e-6)
+    else:
+        fit = engine.fit("GLmix", Normal(), columns, v, weights, options)
+    return fit._with(echoes={"sigma": "sigma", "dx": "x"}, add=("A",))
+
+
+@fitting_function
+def HGmix(x: Numbers, sigma: Numbers, v: Numbers = 300, weights: Numbers = None, **options: Unpack[Keywords]) -> Fit:
+    """Estimates with their own standard errors: x_i ~ N(t_i, sigma_i**2), the t_i from one unknown prior.
+
+    Parameters
+    ----------
+    x
+        The estimates.
+    sigma
+        Their standard errors. A row with an infinite one does not affect the fit; its posterior is the prior.
+    v
+        The grid, or a number of equally spaced points across the range of x.
+    weights
+        One for each observation; equal by default.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> rng = np.random.default_rng(0)
+    >>> sigma = rng.uniform(0.5, 2, size=10_000)
+    >>> fit = rb.HGmix(rng.normal(1, sigma), sigma)
+    >>> round(float(fit.x @ fit.y), 1)
+    1.0
+    """
+    fit = engine.fit("HGmix", Normal(), {"x": x, "sigma": sigma}, v, weights, options)
+    return fit._with(echoes={"sigma": "sigma"})

@@ -1,0 +1,3 @@
+"""Mixtures over two parameters."""
+
+__all__: list[str] = []

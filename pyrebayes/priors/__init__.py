@@ -1,0 +1,3 @@
+"""Helpers for a fitted prior."""
+
+__all__: list[str] = []

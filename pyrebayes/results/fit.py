@@ -1,0 +1,175 @@
+"""The fitted mixture."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Numbers, frozen, require_room
+from pyrebayes.certificate import Certificate
+from pyrebayes.certificate.sweep import sweep
+from pyrebayes.families.base import Family
+from pyrebayes.families.likelihood import block_rows, log_likelihood
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Source
+from pyrebayes.quadrature.rule import Rule
+from pyrebayes.results import decisions
+from pyrebayes.results.plots import Plots
+from pyrebayes.results.posterior import Belief, Posterior
+from pyrebayes.results.record import Result
+from pyrebayes.results.saving import Saving
+from pyrebayes.results.summaries import Summaries
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """What the engine found, in plain words."""
+
+    family: Family
+    source: Source
+    grid: Array
+    masses: Array
+    rule: Rule
+    status: str
+    certificate: Certificate
+
+
+class Fit(Result, Summaries, Plots, Saving):
+    """A fitted prior. Fields read as ``fit.dy`` or ``fit["dy"]``; costly ones are computed on first use.
+
+    Attributes
+    ----------
+    x, y
+        The grid, and the prior's mass at each point.
+    g, dy
+        Each observation's marginal density and posterior mean.
+    logLik
+        The log-likelihood of the full data, with all constants.
+    gap
+        An upper bound on what any other masses on this grid could add to `logLik`.
+    rule
+        The nodes and weights that were solved on.
+    status
+        ``"OPTIMAL"`` if the solver met its bound, and otherwise ``"NOT_CONVERGED"``.
+    A
+        The n by m likelihood matrix, which exists only once it is asked for.
+    """
+
+    def __init__(self, model: str, estimate: Estimate) -> None:
+        super().__init__(model)
+        self._estimate = estimate
+        #: The rows that `g`, `dy` and `A` are reported for.
+        self._shown = estimate.source
+        #: Fields that echo a column of those rows.
+        self._echoes: dict[str, str] = {}
+        self._fields = ("x", "y", "g", "logLik", "dy", "status", "gap", "rule")
+
+    def _with(
+        self,
+        *,
+        shown: Source | None = None,
+        echoes: Mapping[str, str] | None = None,
+        add: tuple[str, ...] = (),
+        drop: tuple[str, ...] = (),
+        **values: Any,
+    ) -> Self:
+        """Give a new fit its model's own fields: `values`, `echoes` of columns, and attributes to `add`."""
+        self._shown = shown or self._shown
+        self._echoes = {**self._echoes, **(echoes or {})}
+        self.__dict__.update(values)
+        names = dict.fromkeys([*self._fields, *(echoes or {}), *values, *add])
+        self._fields = tuple(name for name in names if name not in drop)
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.__dict__.get("_echoes", ()) and isinstance(self._shown, Sample):
+            return self._shown.column(self._echoes[name])
+        if hasattr(type(self), name):  # a property raised AttributeError: let it be seen
+            return object.__getattribute__(self, name)
+        raise AttributeError(f"{self.__dict__.get('model', 'Fit')} has no field {name!r}")
+
+    def __getitem__(self, name: str) -> Any:
+        return self.A if name == "A" else super().__getitem__(name)
+
+    @functools.cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior.of(self._estimate.family, self._estimate.grid, self._estimate.masses)
+
+    @property
+    def x(self) -> Array:
+        return frozen(self._estimate.grid)
+
+    @property
+    def y(self) -> Array:
+        return frozen(self._estimate.masses)
+
+    @property
+    def rule(self) -> Rule:
+        return Rule(*map(frozen, self._estimate.rule))
+
+    @property
+    def status(self) -> str:
+        return self._estimate.status
+
+    @functools.cached_property
+    def g(self) -> Array:
+        return self._posterior.density(self._shown)
+
+    @functools.cached_property
+    def dy(self) -> Array:
+        return self._posterior.per_row(Belief.mean, self._shown, smooth=True)
+
+    @functools.cached_property
+    def logLik(self) -> float:
+        known = self._estimate.certificate.log_likelihood
+        return self._posterior.log_likelihood(self._estimate.source) if known is None else known
+
+    @functools.cached_property
+    def gap(self) -> float:
+        found = self._estimate
+        if found.certificate.gap is None:
+            found.source.verify()
+            certificate = sweep(found.family, found.source, found.grid, found.masses)[0]
+            self._estimate = found = dataclasses.replace(
+                found, certificate=found.certificate._replace(gap=certificate.gap)
+            )
+        assert found.certificate.gap is not None
+        return found.certificate.gap
+
+    @functools.cached_property
+    def A(self) -> Array:
+        family, grid = self._estimate.family, self._estimate.grid
+        require_room(self._shown.n, len(grid), "g, dy and predict() do not need A")
+        self._shown.verify()
+
+        def block(rows: Rows) -> Array:
+            out = np.exp(log_likelihood(family, rows, grid) + np.reshape(family.log_offset(rows), (-1, 1)))
+            return np.where(np.reshape(family.silent(rows), (-1, 1)), family.silent_density, out)
+
+        return self._shown.per_row(block, block_rows(len(grid)))
+
+    def predict(self, newdata: Numbers = None, Loss: float = 2, *new: Numbers, **known: Numbers) -> Array:
+        """The Bayes rule for a loss: see `pyrebayes.predict`."""
+        return decisions.predict(self, newdata, Loss, *new, **known)
+
+    def Lfdr(self, newdata: Numbers = None, cnull: float | None = None, tail: str = "R", **known: Numbers) -> Array:
+        """A posterior tail probability: see `pyrebayes.Lfdr`."""
+        return decisions.Lfdr(self, newdata, cnull, tail, **known)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What can be recomputed from the data is left out, so a pickle never holds the n by m matrix.
+        return {name: value for name, value in self.__dict__.items() if name not in ("A", "_posterior")}
+
+    def __repr__(self) -> str:
+        found = self._estimate
+        gap, log_lik = found.certificate.gap, self.__dict__.get("logLik", found.certificate.log_likelihood)
+        figures = [f"logLik {log_lik:,.3f}"] * (log_lik is not None) + [f"gap {gap or 0:.2g}"] * (gap is not None)
+        return (
+            f"<{self.model}: n = {found.source.n:,} on {len(found.rule.weights):,} nodes; "
+            f"{np.count_nonzero(found.masses)} atoms of {len(found.grid):,}; {', '.join([*figures, found.status])}>"
+        )

@@ -1,0 +1,71 @@
+"""New observations for a fitted prior, with the known parameters that go with them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyrebayes.arrays import Numbers
+from pyrebayes.inputs.columns import as_column
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Source
+
+if TYPE_CHECKING:
+    from pyrebayes.results.fit import Fit
+
+
+def named_columns(newdata: Numbers) -> dict[str, Numbers] | None:
+    """The columns of a mapping or a data frame; None for plain numbers."""
+    if isinstance(newdata, Mapping):
+        return dict(newdata)
+    if hasattr(newdata, "columns") and len(newdata.columns) > 1:
+        return {name: newdata[name] for name in newdata.columns}
+    return None
+
+
+def _own_rows(source: Source, response: str, values: Numbers) -> bool:
+    if not isinstance(source, Sample):
+        return False
+    return np.array_equal(as_column(values, "newdata"), source.column(response), equal_nan=True)
+
+
+def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: Source) -> Source:
+    """The rows that a method is asked about: `default` if there is no new data.
+
+    A known parameter comes from `known` (as ``sigma`` or ``newsigma``), from a column of `newdata`,
+    or from the fit.
+    """
+    family, fitted = fit._estimate.family, fit._estimate.source
+    response, *names = family.columns
+    given = {}
+    for key, value in known.items():
+        name = key if key in names else key.removeprefix("new")
+        if name not in names and key != "na_rm":
+            takes = f"it takes {', '.join(names)}" if names else "it has no known parameter"
+            raise TypeError(f"unexpected keyword argument {key!r} for a {fit.model} fit; {takes}")
+        if value is not None:
+            given[name] = value
+    na_rm = bool(given.pop("na_rm", False))
+
+    if newdata is None:
+        if not given:
+            return default
+        if not isinstance(default, Sample):
+            raise ValueError(f"{', '.join(given)} must come with the observations that it belongs to")
+        return Sample(family, {n: default.column(n) for n in family.columns} | given, na_rm=True, for_fit=False)
+
+    columns = {**(named_columns(newdata) or {response: newdata}), **given}
+    if response not in columns:
+        raise ValueError(f"newdata must have a column {response!r}, but has {', '.join(map(repr, columns))}")
+    for name in [name for name in names if name not in columns]:
+        if name in family.new_data_defaults:
+            columns[name] = family.new_data_defaults[name]
+        elif name in fitted.shared:
+            columns[name] = fitted.shared[name]
+        elif isinstance(fitted, Sample) and _own_rows(fitted, response, columns[response]):
+            columns[name] = fitted.column(name)
+        else:
+            raise ValueError(f"{name} differed from row to row in the fit, so new data needs its own: pass {name}=")
+    return Sample(family, columns, na_rm=na_rm, for_fit=False)

@@ -1,0 +1,5 @@
+"""A fit's pictures."""
+
+
+class Plots:
+    """A fit's pictures."""

@@ -1,0 +1,150 @@
+"""Bayes' rule for a discrete prior, a block of rows at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.families.base import Family
+from pyrebayes.families.likelihood import block_rows
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import BLOCK, Source
+from pyrebayes.quadrature.piecewise import Piecewise
+
+#: Below this many rows, working out each one beats tabulating.
+_FEW_ROWS = 3000
+
+
+class Belief(NamedTuple):
+    """The posterior of a block of rows. `probabilities` has a row for each atom and a column for each row.
+
+    Where the prior cannot explain an observation, its marginal is 0 and its probabilities are NaN.
+    """
+
+    rows: Rows
+    atoms: Array
+    probabilities: Array
+    log_marginal: Array
+
+    def expect(self, values: Array) -> Array:
+        """The posterior mean of a quantity that has one value at each atom."""
+        return np.einsum("k,ki->i", np.asarray(values, dtype=np.float64), self.probabilities)
+
+    def mean(self) -> Array:
+        # Measuring from one atom keeps the digits of a prior far from 0, and a lone atom exact.
+        anchor = self.atoms[np.abs(self.atoms).argmin()]
+        return anchor + self.expect(self.atoms - anchor)
+
+    def _pick(self, index: np.ndarray) -> Array:
+        return np.where(np.isnan(self.probabilities[0]), np.nan, self.atoms[index])
+
+    def mode(self) -> Array:
+        return self._pick(self.probabilities.argmax(axis=0))
+
+    def quantile(self, level: float) -> Array:
+        """The first atom at which the posterior CDF reaches the level."""
+        short = np.cumsum(self.probabilities[:-1], axis=0) < level * (1 - 1e-14)
+        return self._pick(short.sum(axis=0))
+
+
+#: Gives one number, or one row of numbers, for each observation.
+Statistic = Callable[[Belief], Array]
+
+
+@dataclasses.dataclass(frozen=True)
+class Posterior:
+    """A family and a prior's distinct atoms in ascending order (pairs by their first member)."""
+
+    family: Family
+    atoms: Array
+    masses: Array
+
+    @classmethod
+    def of(cls, family: Family, grid: Array, masses: Array) -> Posterior:
+        atoms, masses = grid[masses > 0], masses[masses > 0]
+        if atoms.ndim > 1 or not (atoms[1:] > atoms[:-1]).all():
+            atoms, slot = np.unique(atoms, axis=0, return_inverse=True)
+            masses = np.asarray(np.bincount(slot.ravel(), masses), dtype=np.float64)
+        return cls(family, atoms, masses / masses.sum())
+
+    def belief(self, rows: Rows) -> Belief:
+        with np.errstate(all="ignore"):
+            logs = self.family.log_kernel(Rows(rows.columns), self.atoms[:, None])
+            silent = self.family.silent(rows)
+            if any_silent := np.any(silent):
+                logs = np.where(silent, 0.0, logs)
+            logs += np.log(self.masses)[:, None]
+            top = logs.max(axis=0)
+            logs -= top
+            probabilities = np.exp(logs, out=logs)
+            total = probabilities.sum(axis=0)
+            probabilities /= total
+            log_marginal = np.where(top == -np.inf, top, np.log(total) + top)
+            if any_silent:
+                log_marginal = np.where(silent, np.log(self.family.silent_density), log_marginal)
+        return Belief(rows, self.atoms, probabilities, log_marginal)
+
+    def evaluate(self, statistic: Statistic, rows: Rows) -> Array:
+        """The statistic for each of any number of rows in memory."""
+        step = block_rows(len(self.atoms))
+        if len(rows) <= step:
+            return statistic(self.belief(rows))
+        starts = range(0, len(rows), step)
+        return np.concatenate([statistic(self.belief(rows.take(slice(at, at + step)))) for at in starts])
+
+    def evaluator(self, statistic: Statistic, source: Source, smooth: bool) -> Callable[[Rows], Array]:
+        """The quickest function from the source's rows to the statistic: a look-up, polynomials or plain work.
+
+        `smooth` promises one number a row, as smooth in x as the kernel is.
+        """
+        low, high = source.x_range
+
+        def at(x: Array) -> Array:
+            return self.evaluate(statistic, Rows({name: source.shared.get(name, x) for name in self.family.columns}))
+
+        if len(source.ranges) == 1 and source.n > _FEW_ROWS and source.size > 0:
+            if self.family.discrete and high - low < min(source.n / 4, 1e6):
+                table = at(np.arange(low, high + 1))
+                return lambda rows: table[(rows.x - low).astype(np.intp)]
+            lattice = self.family.lattice(source.shared) if smooth else None
+            if lattice is not None and lattice.scaled(1 / 8).resolves(low, high):
+                centre = low if high - low < lattice.width else self._bulk(source)
+                polynomials = Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, min(source.n // 30, 20_000))
+                return lambda rows: polynomials(rows.x)
+        return lambda rows: self.evaluate(statistic, rows)
+
+    def _bulk(self, source: Source) -> float:
+        """Roughly where most of the data is; only speed depends on it."""
+        heaviest = self.atoms[self.masses.argmax()] if self.atoms.ndim == 1 else 0.0
+        return min(max(float(heaviest), source.x_range[0]), source.x_range[1])
+
+    def per_row(self, statistic: Statistic, source: Source, *, smooth: bool = False) -> Any:
+        """The statistic for every row of the source, in input order."""
+        source.verify()
+        return source.per_row(self.evaluator(statistic, source, smooth), BLOCK // 4)
+
+    def density(self, source: Source) -> Any:
+        """The marginal density of every row, with all its constants."""
+        source.verify()
+        plain = not self.family.has_offset
+
+        def marginal(belief: Belief) -> Array:
+            return np.exp(belief.log_marginal) if plain else belief.log_marginal
+
+        inner = self.evaluator(marginal, source, smooth=True)
+        return source.per_row(inner if plain else lambda r: np.exp(inner(r) + self.family.log_offset(r)), BLOCK // 4)
+
+    def log_likelihood(self, source: Source) -> float:
+        source.verify()
+        log_marginal = self.evaluator(lambda belief: belief.log_marginal, source, smooth=True)
+
+        def sums(rows: Rows) -> Array:
+            return np.array([(rows.mass * (log_marginal(rows) + self.family.log_offset(rows))).sum(), rows.mass.sum()])
+
+        total, weight = source.fold(sums, operator.add, BLOCK // 4)
+        return float(source.size * total / weight)

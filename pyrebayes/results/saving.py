@@ -1,0 +1,5 @@
+"""A fit's file format."""
+
+
+class Saving:
+    """A fit's file format."""

@@ -1,0 +1,5 @@
+"""A fit's posterior summaries."""
+
+
+class Summaries:
+    """A fit's posterior summaries."""

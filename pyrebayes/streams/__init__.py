@@ -1,0 +1,3 @@
+"""Data that does not fit in memory."""
+
+__all__: list[str] = []
