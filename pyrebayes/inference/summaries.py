@@ -1,0 +1,79 @@
+"""Posterior tables and draws, the marginal density and the atoms, all under the fitted prior."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Numbers, require_room
+from pyrebayes.families.likelihood import block_rows
+from pyrebayes.inference.asking import LEVEL, Question, require_one_way
+from pyrebayes.inputs.columns import Domain, scalar
+from pyrebayes.results.posterior import Belief
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyrebayes.results.fit import Fit
+
+_SIZE = Domain("a whole number, 1 or more", low=1.0, high=sys.float_info.max, whole=True)
+
+
+def _sd(belief: Belief) -> Array:
+    # Measuring from each row's own mode keeps the digits of a prior far from 0, and a lone atom's sd at 0.
+    offsets = belief.atoms[:, None] - belief.mode()
+    offsets -= np.einsum("ki,ki->i", offsets, belief.probabilities)
+    return np.sqrt(np.einsum("ki,ki,ki->i", offsets, belief.probabilities, offsets))
+
+
+def _lfsr(belief: Belief) -> Array:
+    return np.minimum(np.minimum(belief.expect(belief.atoms <= 0), belief.expect(belief.atoms >= 0)), 1.0)
+
+
+def summarise(fit: Fit, x: Numbers, level: float, known: Mapping[str, Numbers]) -> pd.DataFrame:
+    tail = (1 - scalar(level, "level", LEVEL)) / 2
+    question = Question.of(fit, "posterior", x, known)
+    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
+    statistics = {
+        "mean": Belief.mean,
+        "sd": _sd,
+        **{name: functools.partial(Belief.quantile, level=value) for name, value in levels.items()},
+        **({"lfsr": _lfsr} if fit._estimate.family.signed else {}),
+    }
+    values = fit._posterior.per_row(lambda b: np.column_stack([f(b) for f in statistics.values()]), question.source)
+    return question.table(values, list(statistics))
+
+
+def draw(fit: Fit, x: Numbers, size: int, rng: Any, known: Mapping[str, Numbers]) -> Array:
+    count, generator = int(scalar(size, "size", _SIZE)), np.random.default_rng(rng)
+    question, prior = Question.of(fit, "posterior_draws", x, known), fit._posterior
+    require_room(question.source.n, count, "ask for fewer draws, or pass x a part at a time")
+    rows, complete = question.in_memory(list(prior.family.columns))
+    out, places = np.full((complete.size, count), np.nan), np.flatnonzero(complete)
+    step = block_rows(max(len(prior.atoms), count))
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        cdf = np.cumsum(prior.belief(rows.take(part)).probabilities, axis=0)[:, :, None]
+        uniform = generator.random((cdf.shape[1], count)) * cdf[-1]
+        chosen = np.zeros(uniform.shape, dtype=np.intp)
+        for below in cdf[:-1]:
+            chosen += below <= uniform
+        out[places[part]] = np.where(np.isnan(uniform), np.nan, prior.atoms[chosen])
+    return out
+
+
+def marginal(fit: Fit, x: Numbers, known: Mapping[str, Numbers]) -> Array:
+    question = Question.of(fit, "marginal", x, known)
+    values = fit._posterior.density(question.source)
+    return values if question.labels is None else question.table(values[:, None], ["marginal"])["marginal"]
+
+
+def atoms(fit: Fit) -> pd.DataFrame:
+    import pandas as pd
+
+    require_one_way(fit, "atoms")
+    return pd.DataFrame({"atom": fit._posterior.atoms, "mass": fit._posterior.masses})
