@@ -13,13 +13,22 @@ import numpy as np
 from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.special import stirling
-from pyrebayes.inputs.columns import POSITIVE
+from pyrebayes.inputs.columns import POSITIVE, Domain
+from pyrebayes.inputs.grids import pad
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.quadrature.panels import Lattice
 
 VARIANCE = dataclasses.replace(
     POSITIVE, advice="a variance of 0 makes the likelihood unbounded, so correct or remove those rows"
 )
+
+SAMPLE_SIZE = Domain("a finite sample size above 1", low=math.nextafter(1, 2))
+
+
+def positive_pad(low: float, high: float, count: int, margin: float) -> Array:
+    """The positive points of REBayes's usual grid."""
+    points = pad(low, high, count, margin)
+    return points[points > 0] if points[-1] > 0 else np.array([high])
 
 
 def log_gamma_density(x: Array, shape: Array | float, ratio: Array) -> Array:
@@ -65,3 +74,33 @@ class ScaledChiSquare(GammaKernel):
 
     def default_grid(self, low: float, high: float, count: int) -> Array:
         return np.geomspace(low, high, count)
+
+
+@dataclasses.dataclass(frozen=True)
+class SampleVariance(GammaKernel):
+    """x is the variance of a normal sample of size m, whose true variance is t."""
+
+    columns = {"x": VARIANCE, "m": SAMPLE_SIZE}
+
+    def shape(self, known: Mapping[str, Any]) -> Any:
+        return (known["m"] - 1) / 2
+
+    def default_grid(self, low: float, high: float, count: int) -> Array:
+        return positive_pad(low, high, count, 1e-8)
+
+
+@dataclasses.dataclass(frozen=True)
+class GammaScale(GammaKernel):
+    """x is gamma with scale t. The default grid reaches `margin` beyond the estimates."""
+
+    margin: float = 1e-10
+    columns = {"x": POSITIVE, "shape": POSITIVE}
+
+    def shape(self, known: Mapping[str, Any]) -> Any:
+        return known["shape"]
+
+    def estimate(self, rows: Rows) -> Array:
+        return rows.x / rows["shape"]
+
+    def default_grid(self, low: float, high: float, count: int) -> Array:
+        return positive_pad(low, high, count, self.margin)

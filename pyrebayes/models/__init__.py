@@ -2,7 +2,12 @@
 
 from pyrebayes.models.counts import *
 from pyrebayes.models.exponential import *
+from pyrebayes.models.huber import *
+from pyrebayes.models.logspline import *
 from pyrebayes.models.matrix import *
 from pyrebayes.models.normal import *
+from pyrebayes.models.steps import *
+from pyrebayes.models.student import *
+from pyrebayes.models.survival import *
 from pyrebayes.models.two_way import *
 from pyrebayes.models.variances import *

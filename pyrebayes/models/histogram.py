@@ -1,21 +1,22 @@
-"""REBayes's ``hist=True``: the data is replaced by the midpoints of its bins."""
+"""Tables that stand for the data: REBayes's ``hist=True``, and its results for each distinct row."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pyrebayes import engine
-from pyrebayes.arrays import Numbers
+from pyrebayes.arrays import Array, Numbers
 from pyrebayes.families.base import Family
 from pyrebayes.inputs import grids
+from pyrebayes.inputs.columns import Fault, vector
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
-from pyrebayes.inputs.source import Source
-from pyrebayes.quadrature.table import tabulate
+from pyrebayes.inputs.source import Schema, Source
+from pyrebayes.quadrature.table import distinct, tabulate
 from pyrebayes.results.fit import Fit
 
 
@@ -27,6 +28,62 @@ def table_sample(family: Family, table: Rows, source: Source | None = None) -> S
     return sample
 
 
+def distinct_rows(fit: Fit, weighted: bool) -> Sample:
+    """A fit's distinct complete rows in sorted order, including those that had no effect on it."""
+    family, source = fit._estimate.family, fit._estimate.source
+    if isinstance(source, Sample) and (weighted or source.size < source.n):
+        every_row = Schema()
+        every_row.columns = family.columns
+        source = Sample(every_row, {name: source.column(name) for name in family.columns}, na_rm=True, for_fit=False)
+    table = tabulate(source)
+    assert table is not None
+    return table_sample(family, table)
+
+
+def moved(family: Family, source: Source, move: Callable[[Array], Array]) -> Sample:
+    """The sorted table of the data once `move` has taken each response to one of a few values."""
+
+    def merged(*parts: Rows) -> Rows:
+        table = distinct(Rows.concatenate(parts))
+        assert table is not None
+        return table
+
+    def work(rows: Rows) -> Rows:
+        return merged(Rows({**rows.columns, next(iter(rows.columns)): move(rows.x)}, rows.weights))
+
+    table = source.fold(work, merged)
+    return table_sample(family, table.take(np.lexsort(list(table.varying.values()))), source)
+
+
+def _cuts(family: Family, source: Source, edges: Numbers, name: str, margin: float) -> Array:
+    """The bins' edges, for an argument that gives their number or the edges themselves."""
+    response, domain = next(iter(family.columns.items()))
+    if grids.is_count(edges, name):
+        low, high = source.fold(
+            lambda rows: (rows.x.min(), rows.x.max()), lambda a, b: (min(a[0], b[0]), max(a[1], b[1]))
+        )
+        cuts = grids.pad(low, high, grids.point_count(edges, name), margin)
+    else:
+        cuts = np.unique(vector(edges, name))
+        problem = f"{response} must lie within the edges {name}, {cuts[0]:g} to {cuts[-1]:g}"
+        if cuts.size > 1:
+            source.require(lambda rows: [Fault((rows.x < cuts[0]) | (rows.x > cuts[-1]), problem, "widen the edges")])
+    if cuts.size < 2:
+        raise ValueError(f"{name} must be at least 2, the edges of one bin")
+    # A bin that reaches far below 0 must not give a survival time a negative midpoint.
+    return cuts if cuts[0] / 2 + cuts[1] / 2 > domain.low else np.maximum(cuts, domain.low)
+
+
+def binned(family: Family, source: Source, edges: Numbers, name: str, margin: float = 1e-4) -> Sample:
+    """The midpoints of the bins that hold data. `name` is the argument that gave the `edges`.
+
+    Rows are binned apart for each value of a known parameter, and bins weigh what their rows do.
+    """
+    cuts = _cuts(family, source, edges, name, margin)
+    midpoints = (cuts[:-1] + cuts[1:]) / 2
+    return moved(family, source, lambda x: midpoints[np.searchsorted(cuts[1:-1], x, side="right")])
+
+
 def fit_binned(
     model: str,
     family: Family,
@@ -35,23 +92,14 @@ def fit_binned(
     weights: Numbers,
     keywords: Mapping[str, Any],
     *,
-    edges: tuple[Numbers, str],
+    edges: tuple[Numbers, str] | None,
     margin: float = 1e-4,
+    grid_for: Callable[[Any, Source, Numbers], Array] = engine.grid_for,
 ) -> Fit:
-    """`engine.fit` on binned data, on the grid of the raw data. `edges` is their number and its argument's name.
-
-    Rows are binned apart for each value of a known parameter, and bins weigh what their rows do.
-    """
+    """`engine.fit` on the grid of the raw data, and on `binned` data unless `edges` is None."""
     options = Options.parse(keywords)
     source = engine.read(family, columns, weights, options)
-    count = grids.point_count(*edges)
-    if count < 2:
-        raise ValueError(f"{edges[1]} must be at least 2, the edges of one bin")
-    rows = source.gather()
-    cuts = grids.pad(rows.x.min(), rows.x.max(), count, margin)
-    bins = np.clip(np.searchsorted(cuts, rows.x, side="right") - 1, 0, count - 2)
-    midpoints = {**rows.columns, next(iter(rows.columns)): (cuts[bins] + cuts[bins + 1]) / 2}
-    table = tabulate(Sample(family, midpoints, rows.weights))
-    assert table is not None
-    grid = engine.grid_for(family, source, v)
-    return Fit(model, engine.estimate(family, table_sample(family, table, source), grid, options))
+    grid = grid_for(family, source, v)
+    if edges is not None:
+        source = binned(family, source, *edges, margin)
+    return Fit(model, engine.estimate(family, source, grid, options))

@@ -6,12 +6,13 @@ from typing import Unpack
 
 from pyrebayes import engine
 from pyrebayes.arrays import Numbers
-from pyrebayes.families.gamma import ScaledChiSquare
+from pyrebayes.families.gamma import GammaScale, SampleVariance, ScaledChiSquare
+from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
 from pyrebayes.inputs.options import Keywords
 from pyrebayes.models.keywords import fitting_function
 from pyrebayes.results.fit import Fit
 
-__all__ = ["ChiSqmix"]
+__all__ = ["ChiSqmix", "GVmix", "Gammamix"]
 
 
 @fitting_function
@@ -38,3 +39,66 @@ def ChiSqmix(x: Numbers, df: Numbers, v: Numbers = 300, weights: Numbers = None,
     """
     fit = engine.fit("ChiSqmix", ScaledChiSquare(), {"x": x, "df": df}, v, weights, options)
     return fit._with(echoes={"df": "df"})
+
+
+@fitting_function
+def GVmix(x: Numbers, m: Numbers, v: Numbers = 300, weights: Numbers = None, **options: Unpack[Keywords]) -> Fit:
+    """Variances of normal samples of size m: x is gamma with shape (m - 1) / 2 and mean t.
+
+    This is `ChiSqmix` with df = m - 1, on REBayes's grid. For variances that span orders of magnitude,
+    the log-spaced grid of `ChiSqmix` is the better one.
+
+    Parameters
+    ----------
+    x
+        The sample variances.
+    m
+        The sample sizes, not the degrees of freedom: one for all, or one a row.
+    v
+        The grid, or a number of equally spaced points across the range of x.
+    weights
+        One for each observation; equal by default.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> x = np.random.default_rng(0).normal(0, 2, size=(10_000, 8)).var(axis=1, ddof=1)
+    >>> round(float(np.median(rb.GVmix(x, m=8).dy)), 1)
+    4.0
+    """
+    return engine.fit("GVmix", SampleVariance(), {"x": x, "m": m}, v, weights, options)
+
+
+@fitting_function
+def Gammamix(
+    x: Numbers,
+    v: Numbers = 300,
+    shape: Numbers = 1,
+    weights: Numbers = None,
+    eps: float = 1e-10,
+    **options: Unpack[Keywords],
+) -> Fit:
+    """The gamma scale mixture: x has density x**(shape - 1) exp(-x / t) / (Gamma(shape) t**shape).
+
+    Parameters
+    ----------
+    x
+        The observations, all positive.
+    v
+        The grid of scales t, or a number of equally spaced points across the range of x / shape.
+    shape
+        One for all, or one a row.
+    weights
+        One for each observation; equal by default.
+    eps
+        How far the default grid reaches beyond that range. Points that are not positive are left out.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> x = np.random.default_rng(0).gamma(3, scale=2, size=10_000)
+    >>> round(float(np.median(rb.Gammamix(x, shape=3).dy)), 1)
+    2.0
+    """
+    family = GammaScale(scalar(eps, "eps", NON_NEGATIVE))
+    return engine.fit("Gammamix", family, {"x": x, "shape": shape}, v, weights, options)

@@ -23,7 +23,21 @@ def require_fit(fit: Any, name: str) -> None:
         raise TypeError(f"{name} must be the result of a mixture function such as GLmix, not {type(fit).__name__}")
 
 
-def bayes_rule(loss: float) -> Statistic:
+def harmonic_mean(belief: Belief) -> Array:
+    """1 / E[1 / t], for atoms that are 0 or more."""
+    positive = belief.atoms > 0
+    with np.errstate(divide="ignore"):
+        inverse = belief.expect(np.where(positive, 1 / belief.atoms, 0.0))
+        return np.where(belief.expect(~positive) > 0, 0.0, 1 / inverse)
+
+
+#: The models for which REBayes gives a loss a meaning of its own.
+_OWN_RULES: Mapping[tuple[str, float], Statistic] = {("Pmix", 1): harmonic_mean}
+
+
+def bayes_rule(loss: float, model: str = "") -> Statistic:
+    if (model, loss) in _OWN_RULES:
+        return _OWN_RULES[model, loss]
     if loss == 2:
         return Belief.mean
     if loss == 0:
@@ -62,6 +76,7 @@ def predict(fit: Fit, newdata: Numbers = None, Loss: float = 2, *new: Numbers, *
         that ``fit.dy`` is given for.
     Loss
         2 for the posterior mean, 1 for the median, 0 for the mode, or a level in (0, 1) for that quantile.
+        For a `Pmix` fit, 1 gives the harmonic mean, as in REBayes, and 0.5 the median.
     **known
         The new rows' known parameter, such as ``newsigma``, ``newk`` or ``newexposure``; the prefix is
         optional. By default it is the fit's, and an exposure is 1. ``na_rm=True`` gives NaN for missing rows.
@@ -75,7 +90,7 @@ def predict(fit: Fit, newdata: Numbers = None, Loss: float = 2, *new: Numbers, *
     """
     require_fit(fit, "fit")
     loss = scalar(Loss, "Loss")
-    return fit._posterior.per_row(bayes_rule(loss), _rows(fit, newdata, new, known), smooth=loss == 2)
+    return fit._posterior.per_row(bayes_rule(loss, fit.model), _rows(fit, newdata, new, known), smooth=loss == 2)
 
 
 def Lfdr(G: Fit, newdata: Numbers = None, cnull: float | None = None, tail: str = "R", **known: Numbers) -> Array:

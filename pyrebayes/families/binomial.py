@@ -1,0 +1,72 @@
+"""Successes in a known number of trials."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Mask
+from pyrebayes.families.base import Family, bands
+from pyrebayes.families.likelihood import log_likelihood
+from pyrebayes.families.special import half_deviance, stirling
+from pyrebayes.inputs.columns import COUNT, PROBABILITY, Fault
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.native.threads import serial_blas
+
+
+def log_binomial(x: Array, trials: Array | float, chance: Array) -> Array:
+    """The log binomial probability of any real x from 0 to `trials`."""
+    failures = trials - x
+    peak = stirling(x) + stirling(failures) - stirling(trials)
+    if np.max(trials, initial=0.0) > 1e4 or not np.all((chance > 0) & (chance < 1)):
+        return peak - half_deviance(x, trials * chance) - half_deviance(failures, trials * (1 - chance))
+    out = x * np.log(chance)
+    out += failures * np.log1p(-chance)
+    out += peak - sum(np.where(count > 0, count * np.log(count / trials), 0.0) for count in (x, failures))
+    return out
+
+
+@dataclasses.dataclass(frozen=True)
+class Binomial(Family):
+    """x ~ Binomial(k, t)."""
+
+    columns = {"x": COUNT, "k": COUNT}
+    parameter = PROBABILITY
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return log_binomial(rows.x, rows["k"], t)
+
+    def faults(self, rows: Rows) -> Iterator[Fault]:
+        yield Fault(rows.x > rows["k"], "x, the successes, must not exceed k, the trials")
+
+    def silent(self, rows: Rows) -> Mask | bool:
+        return rows["k"] == 0
+
+    def estimate(self, rows: Rows) -> Array:
+        return rows.x / rows["k"]
+
+    def default_grid(self, low: float, high: float, count: int) -> Array:
+        return np.linspace(1e-4, 1 - 1e-4, count)
+
+    def spread(self, rows: Rows) -> Array:
+        chance = (rows.x + 1) / (rows["k"] + 2)
+        return np.sqrt(chance * (1 - chance) / rows["k"])
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        # The angle has unit variance, and puts x = 0 and x = k, where a kernel may jump, in cells of their own.
+        band, trials = bands(rows["k"], step=0.75)
+        return 2 * np.sqrt(trials) * np.arcsin(np.sqrt(self.estimate(rows))), band
+
+
+@serial_blas
+def reproducible(table: Rows, grid: Array) -> bool:
+    """Whether some masses on the grid give exactly the frequencies of these distinct rows, which share their k."""
+    from scipy.optimize import nnls
+
+    trials = np.max(table["k"])
+    if len(table) <= trials:  # some count was never seen, and only the chances 0 and 1 rule any out
+        return bool(np.isin(table.x / trials, grid[(grid == 0) | (grid == 1)]).all())
+    matrix = np.exp(log_likelihood(Binomial(), table, grid))
+    return bool(nnls(matrix, table.normalised().mass, maxiter=100 * max(matrix.shape))[1] < 1e-10)

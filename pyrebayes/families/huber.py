@@ -1,0 +1,51 @@
+"""Huber's least favourable density: normal in the middle, with exponential tails."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Mask
+from pyrebayes.families.base import Family, bands
+from pyrebayes.families.normal import Normal
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.quadrature.panels import Lattice
+
+
+def log_huber(distance: Array, sigma: Array | float, corner: float, contamination: float) -> Array:
+    """The log density at a distance from the centre. The tails begin `corner` times sigma away."""
+    z = np.abs(distance) / sigma
+    inner = np.minimum(z, corner)
+    return inner * (inner / 2 - z) + (math.log1p(-contamination) - 0.5 * math.log(2 * math.pi) - np.log(sigma))
+
+
+@dataclasses.dataclass(frozen=True)
+class Huber(Family):
+    """(x - t) / sigma has Huber's density."""
+
+    corner: float
+    contamination: float
+    columns = Normal.columns
+    location = True
+    signed = True
+    silent_density = 0.0
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return log_huber(rows.x - t, rows["sigma"], self.corner, self.contamination)
+
+    def silent(self, rows: Rows) -> Mask | bool:
+        return np.isinf(rows["sigma"])
+
+    def spread(self, rows: Rows) -> Array | float:
+        return rows["sigma"] / min(self.corner, 1.0)
+
+    def lattice(self, known: Mapping[str, float]) -> Lattice:
+        # The second derivative jumps at each corner. The certificate would ask for panels this thin anyway.
+        return Lattice(known["sigma"] / 8)
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        band, sigma = bands(rows["sigma"])
+        return rows.x / sigma, band

@@ -1,0 +1,40 @@
+"""Kernels that jump where x passes t. No quadrature rule can stand in for their data."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.families.base import Family
+from pyrebayes.inputs.columns import BINARY, POSITIVE, REAL
+from pyrebayes.inputs.grids import pad
+from pyrebayes.inputs.rows import Rows
+
+
+@dataclasses.dataclass(frozen=True)
+class Uniform(Family):
+    """x is uniform on [0, t]."""
+
+    columns = {"x": POSITIVE}
+    parameter = POSITIVE
+    interpolates = False
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return np.where(rows.x <= t, -np.log(t), -np.inf)
+
+
+@dataclasses.dataclass(frozen=True)
+class Threshold(Family):
+    """y is 1 if x >= t, and otherwise 0."""
+
+    columns = {"x": REAL, "y": BINARY}
+    interpolates = False
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return np.where((rows.x >= t) == (rows["y"] == 1), 0.0, -np.inf)
+
+    def default_grid(self, low: float, high: float, count: int) -> Array:
+        # The last point must lie above every x, even where rounding would swallow the usual margin.
+        return pad(low, high, count, max(1e-4, float(np.spacing(abs(high)))))

@@ -1,0 +1,147 @@
+"""Mixtures of kernels that jump. Their rows are merged only where that is exact."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Unpack
+
+import numpy as np
+
+from pyrebayes import engine, solvers
+from pyrebayes.arrays import Array, Numbers, frozen
+from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.families.steps import Threshold, Uniform
+from pyrebayes.inputs.columns import Fault
+from pyrebayes.inputs.options import Keywords, Options
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Source
+from pyrebayes.models.histogram import moved, table_sample
+from pyrebayes.models.keywords import fitting_function
+from pyrebayes.quadrature.rule import Rule
+from pyrebayes.results.fit import Estimate, Fit
+
+__all__ = ["Cosslett", "Umix"]
+
+
+def _sums_up_to(values: Array) -> Array:
+    """Cumulative sums whose rounding does not grow with their number, as a certificate needs."""
+    sums = np.cumsum(values)
+    before = np.concatenate([[0.0], sums[:-1]])
+    added = sums - before
+    return sums + np.cumsum((before - (sums - added)) + (values - added))  # Knuth's two-sum gives each step's error
+
+
+def _grenander(source: Source, rows: Rows, options: Options) -> Estimate:
+    """The uniform mixture for sorted rows, without their n by n matrix.
+
+    The optimal marginal is the slope of the least concave majorant of the data's distribution function
+    (Grenander 1956). Only its knots carry mass, so each row may move up to the next knot.
+    """
+    from scipy.optimize import isotonic_regression
+
+    first = np.flatnonzero(np.diff(rows.x, prepend=0.0))
+    x, weights = rows.x[first], np.add.reduceat(rows.mass, first) / rows.mass.sum()
+    # The reciprocal of the slope, unlike the slope, cannot overflow between close values.
+    blocks = isotonic_regression(np.diff(x / x[-1], prepend=0.0) / weights, weights=weights).blocks
+    last = blocks[1:] - 1
+    knots, shares = x[last], np.add.reduceat(weights, blocks[:-1])
+    if options.solver == "auto":
+        slopes = shares / np.diff(knots, prepend=0.0)
+        at_knots = knots * np.maximum(-np.diff(slopes, append=0.0), 0.0)
+        at_knots /= at_knots.sum()
+        status = None
+    else:
+        found = engine.estimate(Uniform(), table_sample(Uniform(), Rows({"x": knots}, shares), source), knots, options)
+        at_knots, status = found.masses, found.status
+
+    # The certificate is for every row and every grid point, so it does not lean on the theorem.
+    g = np.repeat(_sums_up_to((at_knots / knots)[::-1])[::-1], np.diff(blocks))
+    bound = float(np.log((_sums_up_to(weights / g) / x).max()))
+    settings = solvers.Settings.of(options, source.size)
+    status = status or solvers.Solution(at_knots, bound, bound <= settings.tolerance).status(settings)
+    certificate = Certificate(gap_from(bound, source.size), source.size * float((weights * np.log(g)).sum()))
+    masses = np.zeros(len(rows))
+    masses[first[last]] = at_knots
+    return Estimate(Uniform(), source, frozen(rows.x), masses, Rule(knots, shares), status, certificate)
+
+
+@fitting_function
+def Umix(x: Numbers, *, weights: Numbers = None, **options: Unpack[Keywords]) -> Fit:
+    """The uniform scale mixture: x is uniform on [0, t]. ``g`` is Grenander's estimate of a decreasing density.
+
+    The grid is the sorted data. By default the answer is found in closed form, in the time of a sort.
+
+    Parameters
+    ----------
+    x
+        The observations, all positive.
+    weights
+        One for each observation; equal by default.
+
+    Examples
+    --------
+    >>> import pyrebayes as rb
+    >>> fit = rb.Umix([1, 2, 6])
+    >>> fit.g.round(4), round(float(fit.y[-1]), 4)
+    (array([0.3333, 0.3333, 0.0833]), 0.5)
+    """
+    family, settings = Uniform(), Options.parse(options)
+    source = engine.read(family, {"x": x}, weights, settings)
+    rows = source.gather()
+    rows = Rows({"x": np.sort(rows.x)}) if rows.weights is None else rows.take(np.argsort(rows.x, kind="stable"))
+    if isinstance(settings.compress, str):
+        found = _grenander(source, rows, settings)
+    else:
+        found = engine.estimate(family, source, frozen(rows.x), settings)
+    return Fit("Umix", found)._with(drop=("dy",))
+
+
+def _by_interval(source: Source, grid: Array, options: Options) -> Estimate:
+    """Rows between the same two grid points, with the same y, have the same likelihood."""
+    points = np.unique(grid)
+
+    def unexplained(rows: Rows) -> list[Fault]:
+        bad = np.where(rows["y"] == 1, rows.x < points[0], rows.x >= points[-1])
+        advice = "the grid must reach down to each x whose y is 1, and above each x whose y is 0"
+        return [Fault(bad, "x has likelihood 0 at every grid point", advice)]
+
+    source.require(unexplained)
+    floors = np.concatenate([[min(source.x_range[0], points[0])], points])
+    table = moved(Threshold(), source, lambda x: floors[np.searchsorted(points, x, side="right")])
+    return dataclasses.replace(engine.estimate(Threshold(), table, grid, options), source=source)
+
+
+@fitting_function
+def Cosslett(x: Numbers, y: Numbers, v: Numbers = 300, weights: Numbers = None, **options: Unpack[Keywords]) -> Fit:
+    """Binary choice, or current status data: y is 1 if x >= t, so that P(y = 1 | x) is the prior's CDF at x.
+
+    The log-likelihood is the field ``logL``, as in REBayes. ``predict`` takes x, and y as ``newy``.
+
+    Parameters
+    ----------
+    x
+        The utility differences, or the times of inspection.
+    y
+        The outcomes, 0 or 1.
+    v
+        The grid, or a number of equally spaced points across the range of x.
+    weights
+        One for each observation; equal by default.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(-4, 4, size=100_000)
+    >>> fit = rb.Cosslett(x, x >= rng.normal(size=x.size))
+    >>> round(float(fit.y[fit.x <= 0.5].sum()), 1)  # the normal CDF there is 0.69
+    0.7
+    """
+    family, settings = Threshold(), Options.parse(options)
+    source = engine.read(family, {"x": x, "y": y}, weights, settings)
+    grid = engine.grid_for(family, source, v)
+    if isinstance(settings.compress, str):
+        fit = Fit("Cosslett", _by_interval(source, grid, settings))
+    else:
+        fit = Fit("Cosslett", engine.estimate(family, source, grid, settings))
+    return fit._with(logL=fit.logLik, drop=("g", "dy", "logLik"))
