@@ -12,6 +12,7 @@ from pyrebayes import solvers
 from pyrebayes.arrays import Array, matrix_fits
 from pyrebayes.certificate import Certificate, gap_from
 from pyrebayes.certificate.sweep import sweep
+from pyrebayes.engine import stored
 from pyrebayes.engine.problem import Design, Outcome, Problem
 from pyrebayes.errors import CompressionWarning, warn
 from pyrebayes.families.base import Family
@@ -80,8 +81,23 @@ def _settled(problem: Problem, outcome: Outcome) -> bool:
     return (outcome.certificate.gap or 0) <= max(problem.max_gap, floor)
 
 
+def _from_store(problem: Problem) -> Outcome | None:
+    """The answer from a summary that the source already has, if that is proved good enough."""
+    if not isinstance(problem.source, stored.Stored) or problem.source.store is None:
+        return None
+    outcome, cost = stored.solve(problem, problem.source.store)
+    if cost.log_likelihood > 0.4 * problem.max_gap or (problem.wants_proof and not _settled(problem, outcome)):
+        return None
+    gap, log_likelihood = outcome.certificate
+    # A loose figure is left for a pass over the data to work out, if it is asked for.
+    certificate = Certificate(gap if cost.gap <= 1 else None, log_likelihood if cost.log_likelihood <= 4e-3 else None)
+    return outcome._replace(certificate=certificate)
+
+
 def solve(problem: Problem) -> Outcome:
     """Halve the cells until the rule passes its check, or, where a proof is wanted, until that is found."""
+    if (ready := _from_store(problem)) is not None:
+        return ready
     # The loss goes as n times the 14th power of the cells' side; this is usually fine at once.
     fineness = math.ceil((5e-9 * problem.source.size / max(problem.max_gap, 1e-4)) ** (1 / 14))
     for _ in range(_MOST_ROUNDS):

@@ -11,7 +11,7 @@ from pyrebayes.arrays import Array, Mask, matrix_fits
 from pyrebayes.certificate import Certificate, gap_from
 from pyrebayes.certificate.cover import Cover, Group
 from pyrebayes.engine.problem import Design, Outcome, Problem
-from pyrebayes.inputs.rows import Rows
+from pyrebayes.engine.stored import Stored, moved, origin_for
 from pyrebayes.quadrature.panels import scan
 from pyrebayes.quadrature.table import tabulate
 from pyrebayes.solvers.base import gradient
@@ -36,21 +36,14 @@ def _known_values(problem: Problem) -> list[dict[str, float]] | None:
     return None if table is None else [{n: float(table[n][i]) for n in names} for i in range(len(table))]
 
 
-def origin_for(problem: Problem) -> float:
-    """Where to measure from, so that data far from 0 does not round the nodes.
-
-    All values are then within a factor of two of the origin, so subtracting it is exact.
-    """
-    if not problem.family.location:
-        return 0.0
-    low, high = problem.source.x_range
-    low, high = min(low, problem.grid.min()), max(high, problem.grid.max())
-    return float(low) if abs(low) > 4 * (high - low) else 0.0
-
-
 def summarise(problem: Problem) -> Cover | None:
     """Scan the data, unless the family or the number of groups rules panels out."""
     source = problem.source
+    if isinstance(source, Stored) and source.store is not None:
+        if (cover := source.store.ready_cover(origin_for(problem))) is not None:
+            return cover
+        if source.has_many_groups:
+            return None
     # The error per observation goes as the 8th power of the width; this is usually fine at once.
     widths = min(0.5, 0.3 * (1e8 * problem.max_gap / source.size) ** (1 / 8))
     groups = []
@@ -93,6 +86,4 @@ def solve(problem: Problem, cover: Cover) -> Outcome:
         if rough is None or round_ == _MOST_ROUNDS:
             break
         cover = cover.refined(problem.source, rough)
-    response = next(iter(design.rows.columns))
-    rows = Rows({**design.rows.columns, response: design.rows.x + cover.origin}, design.rows.weights)
-    return Outcome(rows, solution, certificate)
+    return Outcome(moved(design.rows, cover.origin), solution, certificate)

@@ -40,10 +40,22 @@ def _profile(column: np.ndarray) -> _Profile:
     return _Profile(min(low), max(high), sum(missing), sum(fractional), sum(checksum) % 2**64)
 
 
+def is_lazy(*columns: Numbers) -> bool:
+    """Whether any of these is a Dask collection. Dask is not imported to tell."""
+    return any(type(column).__module__.partition(".")[0] in ("dask", "dask_expr") for column in columns)
+
+
+def nothing_to_fit(n: int, weight: float) -> ValueError:
+    """The error for data in which no row counts, given its complete rows' number and weight."""
+    cause = "every row has a missing value" if not n else "all the weights are 0"
+    return ValueError(f"nothing to fit: {'no row says anything of the prior' if weight else cause}")
+
+
 class Sample(Source):
     """The columns that `schema` names, checked once and converted to float64 a block at a time.
 
     With `for_fit` off, the data is only evaluated: it is not copied, and no row needs to count.
+    A `piece` of longer data gives a vector for each column that varies, even if it has only one row.
     """
 
     def __init__(
@@ -54,6 +66,7 @@ class Sample(Source):
         *,
         na_rm: bool = False,
         for_fit: bool = True,
+        piece: bool = False,
     ) -> None:
         self.schema = schema
         self._domains = {**schema.columns, "weights": NON_NEGATIVE}
@@ -64,7 +77,7 @@ class Sample(Source):
         self.shared = {}
         self._arrays: dict[str, np.ndarray] = {}
         for name, values in (given if weights is None else {**given, "weights": weights}).items():
-            self._adopt(name, as_column(values, name), response, copy=for_fit)
+            self._adopt(name, as_column(values, name), response, for_fit, by_row=piece and np.ndim(values) > 0)
 
         self._profiles = {name: _profile(column) for name, column in self._arrays.items()}
         for name in list(self._arrays):
@@ -82,11 +95,11 @@ class Sample(Source):
             self._require(schema.faults, self._complete, BLOCK)
         self._survey(for_fit)
 
-    def _adopt(self, name: str, column: np.ndarray, response: str, copy: bool) -> None:
+    def _adopt(self, name: str, column: np.ndarray, response: str, copy: bool, by_row: bool) -> None:
         if name == response:
             #: The number of rows passed, incomplete ones included.
             self.length = column.size
-        elif column.size == 1 and name != "weights" and not (self.length == 1 and np.isnan(column[0])):
+        elif column.size == 1 and name != "weights" and not (self.length == 1 and (by_row or np.isnan(column[0]))):
             self.shared[name] = scalar(column, name, self._domains[name])
             return
         elif column.size != self.length:
@@ -112,6 +125,8 @@ class Sample(Source):
         if len(self._arrays) == 1 and not self._has_missing and not np.any(self.schema.silent(ends)):
             estimates = self.schema.estimate(ends).tolist()
             self.n, self.size, self.extent = self.length, float(self.length), (min(estimates), max(estimates))
+            #: The total weight of the complete rows, and of those that count, in `weight_unit`.
+            self.weight = self.counted = float(self.length)
             self._all_count = True
             return
 
@@ -125,11 +140,11 @@ class Sample(Source):
 
         n, weight, counting, counted, low, high = zip(*ordered_map(tally, self._starts(BLOCK)), strict=True)
         self.n, self.extent = sum(n), (float(min(low)), float(max(high)))
-        self.size = self.n * (math.fsum(counted) / math.fsum(weight)) if sum(counting) else 0.0
+        self.weight, self.counted = math.fsum(weight), math.fsum(counted)
+        self.size = self.n * (self.counted / self.weight) if sum(counting) else 0.0
         self._all_count = sum(counting) == self.length
         if for_fit and not sum(counting):
-            cause = "every row has a missing value" if not self.n else "all the weights are 0"
-            raise ValueError(f"nothing to fit: {'no row says anything of the prior' if sum(weight) else cause}")
+            raise nothing_to_fit(self.n, self.weight)
 
     def _starts(self, block: int) -> range:
         return range(0, self.length, block)
@@ -231,3 +246,14 @@ class Sample(Source):
                     f"{name} was changed after the fit, and was too long to have been copied; "
                     "fit again, or pass the values that you want results for to predict()"
                 )
+
+
+def source_of(
+    family: Any, columns: Mapping[str, Numbers], weights: Numbers = None, *, na_rm: bool = False, for_fit: bool = True
+) -> Source:
+    """A `Sample`, or its like for Dask collections."""
+    if not is_lazy(*(columns[name] for name in family.columns), weights):
+        return Sample(family, columns, weights, na_rm=na_rm, for_fit=for_fit)
+    from pyrebayes.streams.partitions import Partitions
+
+    return Partitions(family, columns, weights, na_rm=na_rm, for_fit=for_fit)

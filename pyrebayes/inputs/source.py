@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import abc
+import dataclasses
+import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
 
 from pyrebayes.arrays import Array, Mask
 from pyrebayes.inputs.columns import REAL, Domain, Fault
@@ -15,6 +19,10 @@ Part = TypeVar("Part")
 
 #: Rows in a block. It is fixed so that sums do not depend on the number of threads.
 BLOCK = 1 << 19
+
+
+class NoRowsError(ValueError, AttributeError):
+    """A result needs observations that the fit does not hold. Being an AttributeError lets `hasattr` tell."""
 
 
 class Schema:
@@ -51,6 +59,8 @@ class Source(abc.ABC):
     ranges: dict[str, tuple[float, float]]
     #: The least and greatest estimate among the counting rows.
     extent: tuple[float, float]
+    #: `per_row` and `column` give Dask collections.
+    lazy = False
 
     @abc.abstractmethod
     def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
@@ -67,6 +77,19 @@ class Source(abc.ABC):
     def verify(self) -> None:  # noqa: B027
         """Raise if the data is no longer what it was when checked."""
 
+    def exceeds(self, limit: int) -> bool:
+        """Whether it is known, without a pass, that more than `limit` of the counting rows are distinct."""
+        return False
+
+    def column(self, name: str) -> Any:
+        """A column as it was passed; one number if all rows share it."""
+        return self.shared[name]
+
+    def conform(self, rows: Rows) -> Rows:
+        """Rows from part of the data, with scalars for just those columns that all of the data shares."""
+        columns = {name: c if np.ndim(c) else np.full(len(rows), c) for name, c in rows.columns.items()}
+        return Rows(columns | self.shared, rows.weights)
+
     @property
     def x_range(self) -> tuple[float, float]:
         return next(iter(self.ranges.values()))
@@ -74,3 +97,37 @@ class Source(abc.ABC):
     def gather(self) -> Rows:
         """All the counting rows, in memory."""
         return Rows.concatenate(self.fold(lambda rows: [rows], operator.iadd))
+
+
+def fold_rows(rows: Rows, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int) -> Part:
+    """`Source.fold` for rows in memory that all count."""
+    return functools.reduce(merge, (work(rows.take(slice(at, at + block))) for at in range(0, len(rows), block)))
+
+
+@dataclasses.dataclass(eq=False)
+class Outline(Source):
+    """What is still known of data whose rows are gone. `cause` says how they went."""
+
+    n: int
+    size: float
+    shared: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+    extent: tuple[float, float]
+    cause: str
+
+    def refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise NoRowsError(
+            f"this needs the observations, and a fit {self.cause} does not hold them; "
+            "pass the ones that you want results for, as in fit.predict(x)"
+        )
+
+    per_row = verify = refuse
+
+    def require(self, faults: Callable[[Rows], Iterable[Fault]], block: int = BLOCK) -> None:
+        self.refuse()
+
+    def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
+        self.refuse()
+
+    def column(self, name: str) -> Any:
+        return self.shared[name] if name in self.shared else self.refuse()

@@ -71,6 +71,19 @@ class Panels:
     def take(self, index: Any) -> Panels:
         return Panels(self.left[index], self.width[index], self.moments[index])
 
+    def coarsened(self, lattice: Lattice) -> Panels:
+        """The same data's summary on a lattice in which these panels nest."""
+        parents = Panels.of(self.left, None, lattice)
+        parent = np.searchsorted(parents.left, self.left, side="right") - 1
+        slope = self.width / parents.width[parent]
+        shift = 2 * ((self.left - parents.left[parent]) / parents.width[parent]) + slope - 1
+        # After k rounds, column i sums weight * u**i * (slope * u + shift)**k.
+        mixed, moments = self.moments, np.empty_like(parents.moments)
+        for k in range(moments.shape[1]):
+            moments[:, k] = np.bincount(parent, mixed[:, 0])
+            mixed = slope[:, None] * mixed[:, 1:] + shift[:, None] * mixed[:, :-1]
+        return Panels(parents.left, parents.width, moments)
+
     def holds(self, x: Array) -> Mask:
         nearest = np.searchsorted(self.left, x, side="right") - 1
         return (nearest >= 0) & (x - self.left[nearest] < self.width[nearest])

@@ -44,6 +44,8 @@ def tabulate(source: Source, limit: int = NO_LIMIT, names: Sequence[str] | None 
 
     They are sorted by the last column, then the one before. `names` keeps only those columns.
     """
+    if names is None and source.exceeds(limit):
+        return None
     tabulator = _Tabulator(limit, names)
     table = source.fold(tabulator.work, tabulator.merge)
     return None if table is None else table.take(np.lexsort(list(table.varying.values())))

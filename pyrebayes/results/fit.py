@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from pyrebayes.certificate.sweep import sweep
 from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import block_rows, log_likelihood
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.sample import Sample
-from pyrebayes.inputs.source import Source
+from pyrebayes.inputs.source import NoRowsError, Outline, Source
 from pyrebayes.quadrature.rule import Rule
 from pyrebayes.results import decisions
 from pyrebayes.results.plots import Plots
@@ -37,6 +36,8 @@ class Estimate:
     rule: Rule
     status: str
     certificate: Certificate
+    #: The atoms were free to move, so `gap` holds against every prior and not only those on `grid`.
+    gridless: bool = False
 
 
 class Fit(Result, Summaries, Plots, Saving):
@@ -60,6 +61,9 @@ class Fit(Result, Summaries, Plots, Saving):
         The n by m likelihood matrix, which exists only once it is asked for.
     """
 
+    #: The fields that a fit lacks if it holds no observations.
+    _ROW_FIELDS: ClassVar[tuple[str, ...]] = ("g", "dy", "A", "du", "dv")
+
     def __init__(self, model: str, estimate: Estimate) -> None:
         super().__init__(model)
         self._estimate = estimate
@@ -67,6 +71,8 @@ class Fit(Result, Summaries, Plots, Saving):
         self._shown = estimate.source
         #: Fields that echo a column of those rows.
         self._echoes: dict[str, str] = {}
+        #: Fields whose values the model gave.
+        self._own: tuple[str, ...] = ()
         self._fields = ("x", "y", "g", "logLik", "dy", "status", "gap", "rule")
 
     def _with(
@@ -82,19 +88,29 @@ class Fit(Result, Summaries, Plots, Saving):
         self._shown = shown or self._shown
         self._echoes = {**self._echoes, **(echoes or {})}
         self.__dict__.update(values)
+        self._own += tuple(values)
         names = dict.fromkeys([*self._fields, *(echoes or {}), *values, *add])
-        self._fields = tuple(name for name in names if name not in drop)
+        self._fields = tuple(name for name in names if name not in drop and not self._lacks(name))
         return self
 
+    def _lacks(self, name: str) -> bool:
+        """Whether a field went with the observations."""
+        if not isinstance(self._shown, Outline):
+            return False
+        if name in self._echoes:
+            return self._echoes[name] not in self._shown.shared
+        return name in self._ROW_FIELDS or (name == "rule" and not self._estimate.rule.weights.size)
+
     def __getattr__(self, name: str) -> Any:
-        if name in self.__dict__.get("_echoes", ()) and isinstance(self._shown, Sample):
+        if name in self.__dict__.get("_echoes", ()):
             return self._shown.column(self._echoes[name])
         if hasattr(type(self), name):  # a property raised AttributeError: let it be seen
             return object.__getattribute__(self, name)
         raise AttributeError(f"{self.__dict__.get('model', 'Fit')} has no field {name!r}")
 
     def __getitem__(self, name: str) -> Any:
-        return self.A if name == "A" else super().__getitem__(name)
+        # Reading a field that is lacking as an attribute gives the reason.
+        return getattr(self, name) if name == "A" or self._lacks(name) else super().__getitem__(name)
 
     @functools.cached_property
     def _posterior(self) -> Posterior:
@@ -110,6 +126,8 @@ class Fit(Result, Summaries, Plots, Saving):
 
     @property
     def rule(self) -> Rule:
+        if not self._estimate.rule.weights.size:
+            raise NoRowsError("a fit loaded from a file has no rule, since a rule's nodes can be the observations")
         return Rule(*map(frozen, self._estimate.rule))
 
     @property
@@ -144,8 +162,9 @@ class Fit(Result, Summaries, Plots, Saving):
     @functools.cached_property
     def A(self) -> Array:
         family, grid = self._estimate.family, self._estimate.grid
-        require_room(self._shown.n, len(grid), "g, dy and predict() do not need A")
         self._shown.verify()
+        if not self._shown.lazy:
+            require_room(self._shown.n, len(grid), "g, dy and predict() do not need A")
 
         def block(rows: Rows) -> Array:
             out = np.exp(log_likelihood(family, rows, grid) + np.reshape(family.log_offset(rows), (-1, 1)))
@@ -169,7 +188,8 @@ class Fit(Result, Summaries, Plots, Saving):
         found = self._estimate
         gap, log_lik = found.certificate.gap, self.__dict__.get("logLik", found.certificate.log_likelihood)
         figures = [f"logLik {log_lik:,.3f}"] * (log_lik is not None) + [f"gap {gap or 0:.2g}"] * (gap is not None)
+        nodes = f" on {len(found.rule.weights):,} nodes" * bool(len(found.rule.weights))
         return (
-            f"<{self.model}: n = {found.source.n:,} on {len(found.rule.weights):,} nodes; "
+            f"<{self.model}: n = {found.source.n:,}{nodes}; "
             f"{np.count_nonzero(found.masses)} atoms of {len(found.grid):,}; {', '.join([*figures, found.status])}>"
         )

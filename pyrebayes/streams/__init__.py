@@ -1,3 +1,5 @@
 """Data that does not fit in memory."""
 
-__all__: list[str] = []
+from pyrebayes.streams.summary import Summary, load
+
+__all__ = ["Summary", "load"]

@@ -1,0 +1,199 @@
+"""Dask arrays, Dask Series and vectors in memory, cut at the same rows. The only module that imports Dask."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+
+from pyrebayes.arrays import Numbers
+from pyrebayes.inputs.columns import as_column, as_numeric, scalar
+from pyrebayes.inputs.sample import is_lazy
+from pyrebayes.inputs.source import Part, Schema
+
+#: How many results one task of the tree merges.
+_FAN_IN = 8
+
+#: Takes a partition's number and its columns.
+Work = Callable[[int, Sequence[np.ndarray]], Any]
+
+
+def _unique(prefix: str) -> str:
+    return f"pyrebayes-{prefix}-{uuid.uuid4().hex}"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Task:
+    """A function that Dask names without hashing what it holds, and calls on the blocks of one partition."""
+
+    work: Work
+    token: str = dataclasses.field(default_factory=lambda: _unique("task"))
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def __call__(self, number: np.ndarray, *blocks: np.ndarray) -> Any:
+        return self.work(int(number[0]), blocks)
+
+    def on_series(self, names: Sequence[str], *parts: Any, partition_info: Any = None) -> Any:
+        import pandas as pd
+
+        values = self.work(partition_info["number"], list(map(_numbers, parts, names)))
+        return pd.Series(values, index=parts[0].index, copy=False)
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    try:
+        return as_numeric(values, name).reshape(-1)
+    except TypeError as error:
+        raise TypeError(f"in one of its partitions, {error}") from None
+
+
+def _is_series(values: Any) -> bool:
+    return is_lazy(values) and hasattr(values, "divisions")
+
+
+def _one_column(values: Any, name: str) -> Any:
+    """A Dask Series or a Dask array, in one dimension."""
+    if not hasattr(type(values), "ndim"):
+        raise TypeError(f"{name} must be a Dask array or Series, not a {type(values).__name__}")
+    if _is_series(values) and values.ndim == 2 and len(values.columns) == 1:
+        return values[values.columns[0]]
+    if not _is_series(values) and values.ndim == 2 and values.shape[1] == 1:
+        return values[:, 0]
+    if values.ndim > 1:
+        raise ValueError(f"{name} must be a vector, but it has {values.ndim} dimensions; pass one column")
+    return values
+
+
+def _as_array(values: Any, name: str) -> da.Array:
+    meta = np.empty(0)
+    if _is_series(values):
+        return values.map_partitions(_numbers, name, meta=meta)
+    as_numeric(np.empty(0, values.dtype), name)
+    return values.map_blocks(_numbers, name, meta=meta)
+
+
+def _cut(vector: np.ndarray, chunks: tuple[int, ...]) -> da.Array:
+    """A Dask array of views, where `from_array` would copy the vector, even a memory-mapped one."""
+    name, edges = _unique("vector"), itertools.pairwise(itertools.accumulate(chunks, initial=0))
+    graph = {(name, index): vector[start:stop] for index, (start, stop) in enumerate(edges)}
+    return da.Array(graph, name, (chunks,), meta=np.empty(0))
+
+
+def _with_chunks(array: da.Array, chunks: tuple[float, ...]) -> da.Array:
+    return da.Array(array.dask, array.name, (chunks,), meta=np.empty(0))
+
+
+class Columns:
+    """The `names` that vary by row, as aligned Dask arrays, and the `constants`.
+
+    Where chunk sizes are unknown, partitions are paired as they come until `learn` is told their lengths.
+    """
+
+    def __init__(self, schema: Schema, columns: Mapping[str, Numbers], weights: Numbers) -> None:
+        given = {name: columns[name] for name in schema.columns} | ({} if weights is None else {"weights": weights})
+        self.given: dict[str, Any] = {}
+        self.constants: dict[str, float] = {}
+        for index, (name, values) in enumerate(given.items()):
+            optional = index > 0 and name != "weights"
+            if is_lazy(values) and (getattr(values, "ndim", 0) == 0 or (optional and _has_one_row(values))):
+                values = values.compute()
+            values = _one_column(values, name) if is_lazy(values) else as_column(values, name)
+            if optional and not is_lazy(values) and values.size == 1:
+                self.constants[name] = scalar(values, name, schema.columns[name])
+            else:
+                self.given[name] = values
+        self.names = tuple(self.given)
+        self._arrays = {name: _as_array(values, name) for name, values in self.given.items() if is_lazy(values)}
+        #: The partitions' lengths, NaN until they are known.
+        self.chunks: tuple[Any, ...] = (math.nan,)
+        #: The columns were partitioned alike to begin with.
+        self._alike = len(self._arrays) == len(self.given)
+        known = not any(math.isnan(array.shape[0]) for array in self._arrays.values())
+        if known:
+            self._align([array.chunks[0] for array in self._arrays.values()])
+        elif self._alike and len({array.numblocks for array in self._arrays.values()}) == 1:
+            self.chunks *= self._arrays[self.names[0]].numblocks[0]
+        else:
+            sizes = [array.map_blocks(np.shape, chunks=(1,), meta=np.empty(0)) for array in self._arrays.values()]
+            found = dask.compute(*(list(size.to_delayed()) for size in sizes))
+            self._align([tuple(length for (length,) in lengths) for lengths in found])
+
+    def _align(self, lengths: Sequence[tuple[int, ...]]) -> None:
+        """Cut every column where the first of the Dask ones is cut, given the lengths of their partitions."""
+        sized = dict(zip(self._arrays, map(_with_chunks, self._arrays.values(), lengths), strict=True))
+        columns = self.given | sized
+        for name, column in columns.items():
+            if column.size != (length := columns[self.names[0]].size):
+                raise ValueError(f"{name} has length {column.size}, but {self.names[0]} has length {length}")
+        self.chunks = lengths[0] if lengths else (length,)
+        self._alike &= len(set(lengths)) == 1
+        self._arrays = {
+            name: column.rechunk((self.chunks,), method="tasks") if name in sized else _cut(column, self.chunks)
+            for name, column in columns.items()
+        }
+
+    def learn(self, lengths: Sequence[tuple[int, ...]]) -> bool:
+        """Take note of each partition's lengths, one a column. True if the columns had to be cut anew."""
+        by_column = list(zip(*lengths, strict=True))
+        if math.isnan(self.chunks[0]):
+            self._align(by_column)
+        elif set(by_column) != {self.chunks}:
+            raise ValueError("the chunks of a Dask array are not of the sizes that it declares")
+        return len(set(by_column)) > 1
+
+    def _blockwise(self, work: Work, shape: tuple[int, ...] = ()) -> da.Array:
+        numbers = _cut(np.arange(len(self.chunks)), (1,) * len(self.chunks))
+        axes = tuple(range(1 + len(shape)))
+        return da.blockwise(
+            _Task(work),
+            axes,
+            *itertools.chain.from_iterable((array, (0,)) for array in [numbers, *self._arrays.values()]),
+            new_axes=dict(enumerate(shape, start=1)),
+            adjust_chunks={0: self.chunks},
+            align_arrays=False,
+            meta=np.empty((0,) * len(axes)),
+            name=_unique("rows"),
+        )
+
+    def reduce(self, work: Callable[[int, Sequence[np.ndarray]], Part], merge: Callable[[Part, Part], Part]) -> Part:
+        """Merge the partitions' results in a tree whose shape depends only on how many there are."""
+        leaves = self._blockwise(work).to_delayed()
+        graph, keys = dict(leaves[0].dask), [leaf.key for leaf in leaves]
+        name, combine = _unique("merge"), functools.partial(_merge_all, merge)
+        for level in itertools.count():
+            runs = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+            keys = [(name, level, index) for index in range(len(runs))]
+            graph.update({key: (combine, *run) for key, run in zip(keys, runs, strict=True)})
+            if len(keys) == 1:
+                break
+        return Delayed(keys[0], graph).compute()
+
+    def map(self, work: Work, shape: tuple[int, ...]) -> Any:
+        """A lazy result of this shape for each row. One number a row makes a Series if the response is one."""
+        response = self.given[self.names[0]]
+        if shape or not _is_series(response):
+            return self._blockwise(work, shape)
+        if self._alike and all(map(_is_series, self.given.values())):
+            # Dask then knows that the result lines up with the frame, so it can be assigned without a shuffle.
+            each = functools.partial(_Task(work).on_series, self.names)
+            return response.map_partitions(each, *list(self.given.values())[1:], meta=(None, "f8"))
+        return self._blockwise(work).to_dask_dataframe(index=response.index)
+
+
+def _has_one_row(values: Any) -> bool:
+    return not _is_series(values) and math.prod(values.shape) == 1
+
+
+def _merge_all(merge: Callable[[Part, Part], Part], *parts: Part) -> Part:
+    return functools.reduce(merge, parts)

@@ -1,0 +1,108 @@
+"""A fit from a digest alone."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from pyrebayes import engine, solvers
+from pyrebayes.arrays import Numbers
+from pyrebayes.certificate import Certificate
+from pyrebayes.engine import stored
+from pyrebayes.engine.diagnostics import check_gap, check_grid
+from pyrebayes.engine.problem import Problem
+from pyrebayes.errors import CompressionWarning, warn
+from pyrebayes.inputs.columns import Fault
+from pyrebayes.inputs.options import DEFAULT_GAP, Options
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import BLOCK, Outline, Part, fold_rows
+from pyrebayes.quadrature.rule import Rule
+from pyrebayes.results.fit import Estimate
+from pyrebayes.streams.cells import CellStore
+from pyrebayes.streams.digest import Digest, Table
+
+
+class StandIn(Outline, stored.Stored):
+    """A digest as a source: its weighted rows can be swept, but none of them has a position."""
+
+    store: stored.Store
+
+    def __init__(self, digest: Digest) -> None:
+        assert digest.store is not None
+        super().__init__(**vars(digest.outline()))
+        self.store, self.has_many_groups = digest.store, isinstance(digest.store, CellStore)
+
+    def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
+        return fold_rows(self.conform(self.store.rule()), work, merge, block)
+
+    def require(self, faults: Callable[[Rows], Iterable[Fault]], block: int = BLOCK) -> None:
+        def check(rows: Rows) -> None:
+            for fault in faults(rows):
+                for at in np.flatnonzero(np.broadcast_to(fault.rows, len(rows))):
+                    value = ", ".join(f"{name} = {column[at]:.15g}" for name, column in rows.varying.items())
+                    raise ValueError(f"{fault.problem}: the summary has such rows, at or near {value}; {fault.advice}")
+
+        self.fold(check, lambda *_: None, block)
+
+
+def _direct(problem: Problem, store: stored.Store) -> tuple[Estimate, stored.Cost]:
+    solvers.method(problem.settings.solver)
+    outcome, cost = stored.solve(problem, store)
+    status = outcome.solution.status(problem.settings)
+    if cost.gap <= 0.5 * problem.max_gap:  # otherwise the summary is the cause, and has a warning of its own
+        check_gap(problem, outcome)
+    check_grid(problem, outcome.rows)
+    family, points = problem.family, problem.family.to_points(outcome.rows)
+    rule = Rule(points[0] if len(points) == 1 else np.column_stack(points), outcome.rows.mass)
+    masses = outcome.solution.masses
+    return Estimate(family, problem.source, problem.grid, masses, rule, status, outcome.certificate), cost
+
+
+def _recertified(problem: Problem, store: stored.Store, found: Estimate) -> tuple[Estimate, stored.Cost]:
+    """The engine takes the store's rows for the data. Allow for the difference."""
+    design = stored.design_of(problem, store)
+    certificate, cost = stored.certify(problem, store, design, found.masses)
+    if found.gridless:
+        # The slack varies slowly with the parameter, so look at it across the data and double the most seen.
+        family, origin = problem.family, stored.origin_for(problem)
+        across = np.quantile(family.estimate(stored.moved(design.rows, origin)), np.linspace(0, 1, 300))
+        grid = np.concatenate([found.grid, across, family.default_grid(*problem.source.extent, 300)])
+        slack = store.slack(grid - origin, np.pad(found.masses, (0, grid.size - found.grid.size)), origin)
+        cost = cost._replace(gap=2 * problem.source.size * (float(np.max(slack.gradient)) + slack.gain))
+        assert found.certificate.gap is not None
+        certificate = Certificate(found.certificate.gap + cost.gap, certificate.log_likelihood)
+    return dataclasses.replace(found, certificate=certificate), cost
+
+
+def _check_cost(problem: Problem, cost: stored.Cost) -> None:
+    # Lindsay's bound is loose where rows have parameters of their own, so there it need only meet the theory's.
+    allowed = problem.max_gap if problem.wants_proof else max(math.log(problem.source.n) ** 2, problem.max_gap)
+    if cost.gap > 0.5 * allowed or cost.log_likelihood > max(problem.max_gap, DEFAULT_GAP):
+        warn(
+            f"the summary is too coarse for this grid: logLik may be off by up to {cost.log_likelihood:.2g}, and "
+            f"{cost.gap:.2g} of gap allows for the summary. Use a finer grid, on which the likelihood is smoother, "
+            "or fit the data itself, as a memory-mapped or Dask array if it is large",
+            CompressionWarning,
+        )
+
+
+def estimate(digest: Digest, v: Numbers, options: Options) -> Estimate:
+    """For a settled digest."""
+    source, family = StandIn(digest), digest.family
+    if options.compress is None and not isinstance(digest.store, Table):
+        raise ValueError("compress=None needs the observations, and this summary has already compressed them")
+    if options.compress is None or (isinstance(options.compress, int) and options.compress >= source.n):
+        options = dataclasses.replace(options, compress="auto")
+    settings = solvers.Settings.of(options, source.size)
+    if isinstance(options.compress, str) and not isinstance(v, str):
+        problem = Problem(family, source, engine.grid_for(family, source, v), options, settings)
+        found, cost = _direct(problem, source.store)
+    else:
+        found = engine.estimate_on(family, source, v, options)
+        problem = Problem(family, source, found.grid, options, settings)
+        found, cost = _recertified(problem, source.store, found)
+    _check_cost(problem, cost)
+    return found
