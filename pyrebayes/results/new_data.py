@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyrebayes.arrays import Numbers
+from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.columns import as_column
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Source
@@ -38,7 +39,8 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
     or from the fit.
     """
     family, fitted = fit._estimate.family, fit._estimate.source
-    response, *names = family.columns
+    packed = family if isinstance(family, TwoWay) and family.arguments else None
+    response, *names = packed.arguments if packed else family.columns
     given = {}
     for key, value in known.items():
         name = key if key in names else key.removeprefix("new")
@@ -48,6 +50,13 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
         if value is not None:
             given[name] = value
     na_rm = bool(given.pop("na_rm", False))
+    columns = {} if newdata is None else named_columns(newdata) or {response: newdata}
+    if packed and (columns or given):
+        if newdata is not None and len(columns) == 2 and not columns.keys() & set(packed.arguments):
+            columns = {response: np.column_stack(list(columns.values()))}  # a table that stands for a matrix
+        columns |= given
+        given = packed.unpack({name: columns[name] for name in packed.arguments if name in columns}, na_rm)
+        response, *names = family.columns
 
     if newdata is None:
         if not given:
@@ -56,7 +65,7 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
             raise ValueError(f"{', '.join(given)} must come with the observations that it belongs to")
         return Sample(family, {n: default.column(n) for n in family.columns} | given, na_rm=True, for_fit=False)
 
-    columns = {**(named_columns(newdata) or {response: newdata}), **given}
+    columns |= given
     if response not in columns:
         raise ValueError(f"newdata must have a column {response!r}, but has {', '.join(map(repr, columns))}")
     for name in [name for name in names if name not in columns]:

@@ -12,6 +12,7 @@ import numpy as np
 from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import block_rows
+from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Source
 from pyrebayes.quadrature.piecewise import Piecewise
@@ -24,6 +25,7 @@ class Belief(NamedTuple):
     """The posterior of a block of rows. `probabilities` has a row for each atom and a column for each row.
 
     Where the prior cannot explain an observation, its marginal is 0 and its probabilities are NaN.
+    Under a two-way prior, `atoms` are the distinct values of the one quantity that is asked about.
     """
 
     rows: Rows
@@ -58,11 +60,15 @@ Statistic = Callable[[Belief], Array]
 
 @dataclasses.dataclass(frozen=True)
 class Posterior:
-    """A family and a prior's distinct atoms in ascending order (pairs by their first member)."""
+    """A family and a prior's distinct atoms in ascending order (pairs by their first member).
+
+    Where atoms are pairs, `quantity` has the value at each that beliefs are about: by default, the family's target.
+    """
 
     family: Family
     atoms: Array
     masses: Array
+    quantity: Array | None = None
 
     @classmethod
     def of(cls, family: Family, grid: Array, masses: Array) -> Posterior:
@@ -70,7 +76,11 @@ class Posterior:
         if atoms.ndim > 1 or not (atoms[1:] > atoms[:-1]).all():
             atoms, slot = np.unique(atoms, axis=0, return_inverse=True)
             masses = np.asarray(np.bincount(slot.ravel(), masses), dtype=np.float64)
-        return cls(family, atoms, masses / masses.sum())
+        return cls(family, atoms, masses / masses.sum(), family.target(atoms) if isinstance(family, TwoWay) else None)
+
+    def about(self, member: int) -> Posterior:
+        """The posterior of one member of the pairs."""
+        return dataclasses.replace(self, quantity=self.atoms[:, member])
 
     def belief(self, rows: Rows) -> Belief:
         with np.errstate(all="ignore"):
@@ -87,7 +97,11 @@ class Posterior:
             log_marginal = np.where(top == -np.inf, top, np.log(total) + top)
             if any_silent:
                 log_marginal = np.where(silent, np.log(self.family.silent_density), log_marginal)
-        return Belief(rows, self.atoms, probabilities, log_marginal)
+        if self.quantity is None:
+            return Belief(rows, self.atoms, probabilities, log_marginal)
+        order = np.argsort(self.quantity, kind="stable")
+        values, starts = np.unique(self.quantity[order], return_index=True)
+        return Belief(rows, values, np.add.reduceat(probabilities[order], starts), log_marginal)
 
     def evaluate(self, statistic: Statistic, rows: Rows) -> Array:
         """The statistic for each of any number of rows in memory."""

@@ -1,0 +1,131 @@
+"""The mean and the variance of a normal sample, when both true values are unknown."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Numbers
+from pyrebayes.families.base import Family, bands
+from pyrebayes.families.gamma import VARIANCE
+from pyrebayes.families.groups import Groups
+from pyrebayes.families.special import stirling
+from pyrebayes.families.two_way import TwoWay
+from pyrebayes.inputs.columns import POSITIVE, REAL, Domain
+from pyrebayes.inputs.rows import Rows
+
+_SAMPLE_SIZE = Domain(
+    "a sample size above 1", low=math.nextafter(1.0, 2.0), advice="one value has no variance, so remove those rows"
+)
+
+
+def _precision(rows: Rows) -> Array:
+    """W, for which the mean has variance v / W."""
+    return rows["m"] * rows.columns.get("w", 1.0)
+
+
+def _log_kernel(rows: Rows, u: Array | float, v: Array | float) -> Array:
+    """-(W (t - u)^2 + (m - 1) s) / 2v - (m / 2) log v. Expanding the square would lose data far from 0."""
+    out = rows.x - u
+    out *= out
+    precision = _precision(rows)
+    out += (rows["m"] - 1) * rows["s"] / precision
+    out = out * (-0.5 * precision / v) if np.ndim(u) == 0 else np.multiply(out, -0.5 * precision / v, out=out)
+    out -= rows["m"] * (0.5 * np.log(v))
+    return out
+
+
+def _chart(rows: Rows) -> list[Array]:
+    band, size = bands(rows["m"], step=CFG[0])
+    spread, variance = bands(rows["s"], step=CFG[1] * np.sqrt(2 / size))
+    weight_band, weight = bands(rows.columns.get("w", 1.0), step=CFG[0])
+    return [rows.x * np.sqrt(size * weight / variance) / CFG[2], spread, band, weight_band]
+
+
+CFG = [1.0, 1.0, 1.0]
+
+
+@dataclasses.dataclass(frozen=True)
+class MeanAndVariance(TwoWay):
+    """t ~ N(u, v / m), and independently s ~ v * chi2(m - 1) / (m - 1)."""
+
+    columns = {"t": REAL, "s": VARIANCE, "m": _SAMPLE_SIZE}
+    signed = True
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        return _log_kernel(rows, t[..., 0], t[..., 1])
+
+    def log_offset(self, rows: Rows) -> Array:
+        r = (rows["m"] - 1) / 2
+        gamma = stirling(r) + r + np.log(r) + (r - 1) * np.log(rows["s"])
+        return gamma + 0.5 * np.log(_precision(rows) / (2 * math.pi))
+
+    def peaks(self, rows: Rows) -> Mapping[str, tuple[Array, Array]]:
+        s = rows["s"]
+        return {"u": (rows.x, np.sqrt(s / _precision(rows))), "v": (s, s * np.sqrt(2 / (rows["m"] - 1)))}
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        return _chart(rows)
+
+
+@dataclasses.dataclass(frozen=True)
+class Panel(MeanAndVariance):
+    """Groups of m observations whose weights have mean w, so that t ~ N(u, v / (m w))."""
+
+    columns = {**MeanAndVariance.columns, "w": POSITIVE}
+    arguments = ("y", "id", "w")
+
+    def unpack(self, arguments: Mapping[str, Numbers], na_rm: bool) -> dict[str, Numbers]:
+        if not {"y", "id"} <= arguments.keys():
+            raise ValueError("newdata for a panel fit must have y and id, and may have w")
+        return Groups.of(arguments["y"], arguments["id"], arguments.get("w"), na_rm).columns
+
+
+class _PanelMargin(Family):
+    """A likelihood for one of a panel's two parameters, up to terms that are free of it."""
+
+    columns = Panel.columns
+
+    def coordinates(self, rows: Rows) -> Sequence[Array]:
+        return _chart(rows)
+
+
+@dataclasses.dataclass(frozen=True)
+class StudentMean(_PanelMargin):
+    """(t - u) / sqrt(s / W) is Student's t on m - 1 degrees of freedom."""
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        out = rows.x - t
+        out *= out
+        out *= _precision(rows) / ((rows["m"] - 1) * rows["s"])
+        np.log1p(out, out=out)
+        out *= -0.5 * rows["m"]
+        return out
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenOther(_PanelMargin):
+    """The likelihood of the parameter `free`, "u" or "v", when the other has this prior."""
+
+    free: str
+    atoms: tuple[float, ...]
+    masses: tuple[float, ...]
+
+    def log_kernel(self, rows: Rows, t: Array) -> Array:
+        def term(atom: float, mass: float) -> Array:
+            out = _log_kernel(rows, t, atom) if self.free == "u" else _log_kernel(rows, atom, t)
+            out += math.log(mass)
+            return out
+
+        # Making each term twice holds one matrix at a time, and is quicker than a chain of logaddexp.
+        prior = list(zip(self.atoms, self.masses, strict=True))
+        top = term(*prior[0])
+        for atom in prior[1:]:
+            np.maximum(top, term(*atom), out=top)
+        total = np.zeros_like(top)
+        for atom in prior:
+            total += np.exp(np.maximum(term(*atom) - top, -50.0))
+        return top + np.log(total)
