@@ -23,7 +23,7 @@ from pyrebayes.native import kernels
 from pyrebayes.quadrature.panels import PROBES, TAIL, Lattice, Panels, split
 
 #: 2 would do for a smooth function. 20 also covers a jump anywhere in the panel.
-_SAFETY = 20.0
+SAFETY = 20.0
 
 
 class Group(NamedTuple):
@@ -57,6 +57,9 @@ class Cover:
         parts = [self._rows(group, *group.panels.gauss(self.origin)) for group in self.groups]
         return Rows.concatenate(parts).normalised()
 
+    def probes(self, group: Group, panels: Panels) -> Rows:
+        return self._rows(group, panels.at(PROBES, self.origin).ravel())
+
     def errors(self, grid: Array, masses: Array) -> Errors:
         total = sum(group.panels.moments[:, 0].sum() for group in self.groups)
         by_column, by_panel, in_log = np.zeros(len(grid)), [], 0.0
@@ -67,9 +70,8 @@ class Cover:
             for start in range(0, inexact.size, step):
                 index = inexact[start : start + step]
                 panels = group.panels.take(index)
-                weights = panels.moments[:, 0] * (_SAFETY / total)
-                probes = self._rows(group, panels.at(PROBES, self.origin).ravel())
-                matrix, shifts = scaled_likelihood(self.family, probes, grid)
+                weights = panels.moments[:, 0] * (SAFETY / total)
+                matrix, shifts = scaled_likelihood(self.family, self.probes(group, panels), grid)
                 g = kernels.marginal(matrix, masses)
                 columns, by_panel[-1][index] = kernels.tail_sizes(matrix, g, TAIL, weights)
                 by_column += columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from pyrebayes import solvers
 from pyrebayes.arrays import Array, Numbers
-from pyrebayes.engine import cells, fixed, panels
+from pyrebayes.certificate.cover import Cover
+from pyrebayes.engine import cells, fixed, gridless, panels
 from pyrebayes.engine.diagnostics import check_gap, check_grid
 from pyrebayes.engine.problem import Outcome, Problem
 from pyrebayes.engine.reading import read
@@ -17,6 +19,7 @@ from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import require_matrix_room
 from pyrebayes.inputs import grids
 from pyrebayes.inputs.options import Options
+from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.quadrature.rule import Rule
 from pyrebayes.quadrature.table import tabulate
@@ -45,8 +48,17 @@ def fit(
 
 
 def estimate_on(family: Family, source: Source, v: Numbers, options: Options) -> Estimate:
-    """`estimate` for a grid argument: a count or the points."""
-    return estimate(family, source, grid_for(family, source, v), options)
+    """`estimate` for a grid argument: a count, the points, or "auto" for no grid."""
+    if not isinstance(v, str):
+        return estimate(family, source, grid_for(family, source, v), options)
+    if v != "auto":
+        raise ValueError(f'v must be a number of grid points, the points themselves, or "auto", not {v!r:.60}')
+    if family.width_power is None:
+        raise ValueError('this model needs a grid: v="auto" is for normal, chi-square and Poisson likelihoods')
+    problem = _pose(family, source, np.array(family.atom_range(*source.extent)), options)
+    if problem.settings.solver not in ("auto", "cnm"):
+        raise ValueError(f'v="auto" moves the atoms by Newton steps of its own; solver="{options.solver}" needs a grid')
+    return _conclude(problem, *_solve_gridless(problem), free=True)
 
 
 def grid_for(family: Family, source: Source, v: Numbers, name: str = "v") -> Array:
@@ -55,33 +67,67 @@ def grid_for(family: Family, source: Source, v: Numbers, name: str = "v") -> Arr
 
 def estimate(family: Family, source: Source, grid: Array, options: Options) -> Estimate:
     """Compress, solve and certify. A two-way grid is an m by 2 matrix."""
+    problem = _pose(family, source, grid, options)
+    return _conclude(problem, grid, _solve(problem))
+
+
+def _pose(family: Family, source: Source, grid: Array, options: Options) -> Problem:
+    if isinstance(options.compress, int) and options.compress >= source.n:
+        options = dataclasses.replace(options, compress=None)
     problem = Problem(family, source, grid, options, solvers.Settings.of(options, source.size))
     solvers.method(problem.settings.solver)
-    outcome = _solve(problem)
+    return problem
+
+
+def _conclude(problem: Problem, grid: Array, outcome: Outcome, free: bool = False) -> Estimate:
     status = outcome.solution.status(problem.settings)
     check_gap(problem, outcome)
-    check_grid(problem, outcome.rows)
-    points = family.to_points(outcome.rows)
+    if not free:
+        check_grid(problem, outcome.rows)
+    points = problem.family.to_points(outcome.rows)
     rule = Rule(points[0] if len(points) == 1 else np.column_stack(points), outcome.rows.mass)
-    return Estimate(family, source, grid, outcome.solution.masses, rule, status, outcome.certificate)
+    masses = outcome.solution.masses
+    return Estimate(problem.family, problem.source, grid, masses, rule, status, outcome.certificate, gridless=free)
+
+
+def _summarise(problem: Problem) -> Rows | Cover | None:
+    """What "auto" solves on: the distinct rows, panels, or (None) cells."""
+    table = tabulate(problem.source, COUNT_TABLE if problem.family.discrete else SMALL_TABLE)
+    if table is not None:
+        return table
+    cover = panels.summarise(problem)
+    return cover if cover is not None or cells.applies(problem) else tabulate(problem.source)
+
+
+def _good_enough(problem: Problem, outcome: Outcome) -> bool:
+    """A rule of the user's choosing stands, unless `max_gap` overrules it."""
+    return problem.options.max_gap is None or (outcome.certificate.gap or 0) <= problem.options.max_gap
 
 
 def _solve(problem: Problem) -> Outcome:
-    compress, source = problem.options.compress, problem.source
-    if compress is None or (isinstance(compress, int) and compress >= source.n):
-        require_matrix_room(source.n, problem.grid)
-        return problem.solve_exactly(source.gather())
-    if not isinstance(compress, str):
-        outcome = fixed.solve(problem)
-        if problem.options.max_gap is None or (outcome.certificate.gap or 0) <= problem.options.max_gap:
-            return outcome
-    table = tabulate(source, COUNT_TABLE if problem.family.discrete else SMALL_TABLE)
-    if table is None:
-        cover = panels.summarise(problem)
-        if cover is not None:
-            return panels.solve(problem, cover)
-        if cells.applies(problem):
-            return cells.solve(problem)
-        table = tabulate(source)
-    assert table is not None
-    return problem.solve_exactly(table)
+    if problem.options.compress is None:
+        require_matrix_room(problem.source.n, problem.grid)
+        return problem.solve_exactly(problem.source.gather())
+    if not isinstance(problem.options.compress, str) and _good_enough(problem, outcome := fixed.solve(problem)):
+        return outcome
+    summary = _summarise(problem)
+    if isinstance(summary, Rows):
+        return problem.solve_exactly(summary)
+    return cells.solve(problem) if summary is None else panels.solve(problem, summary)
+
+
+def _solve_gridless(problem: Problem) -> tuple[Array, Outcome]:
+    """The atoms and their outcome. The problem's grid holds the two ends of their range."""
+    if problem.grid[0] == problem.grid[1]:
+        on_point = _solve(dataclasses.replace(problem, grid=problem.grid[:1]))
+        return problem.grid[:1], on_point._replace(certificate=on_point.certificate._replace(gap=0.0))
+    if problem.options.compress is None:
+        return gridless.on_table(problem, problem.source.gather())
+    if not isinstance(problem.options.compress, str):
+        atoms, outcome = gridless.on_rule(problem, fixed.rule_for(problem))
+        if _good_enough(problem, outcome):
+            return atoms, outcome
+    summary = _summarise(problem)
+    if isinstance(summary, Rows):
+        return gridless.on_table(problem, summary)
+    return gridless.on_cells(problem) if summary is None else gridless.on_cover(problem, summary)

@@ -46,8 +46,9 @@ def check_grid(problem: Problem, rows: Rows) -> None:
     share = rows.mass[coarse].sum()
     if share > _COARSE_SHARE:
         ratio = float(np.median((local / spread)[coarse]))
+        also = "" if problem.family.width_power is None else ', or pass v="auto" to do without a grid'
         warn(
             f"the grid's step is about {ratio:.3g} times the kernel's width for {share:.0%} of the data, so the "
-            "prior is too coarse; for a finer grid raise v, or pass v as points that are dense where the data is",
+            f"prior is too coarse; for a finer grid raise v, pass v as points that are dense where the data is{also}",
             GridWarning,
         )

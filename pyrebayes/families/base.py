@@ -35,6 +35,9 @@ class Family(Schema, abc.ABC):
     silent_density: ClassVar[float] = 1.0
     #: The total degree of the rule in each cell of `coordinates`.
     cell_degree: ClassVar[int] = 7
+    #: For ``v="auto"``: each row's likelihood has one peak in t, near its `estimate`, and the peak's width
+    #: grows as this power of t (0, 1/2 or 1). None if that is not so.
+    width_power: ClassVar[float | None] = None
     #: Known parameters that new data has unless it says otherwise.
     new_data_defaults: ClassVar[Mapping[str, float]] = {}
 
@@ -56,6 +59,10 @@ class Family(Schema, abc.ABC):
     def default_grid(self, low: float, high: float, count: int) -> Array:
         """The grid for estimates that run from `low` to `high`."""
         return pad(low, high, count)
+
+    def atom_range(self, low: float, high: float) -> tuple[float, float]:
+        """Where the atoms of the best of all priors lie, for estimates that run from `low` to `high`."""
+        return low, high
 
     def spread(self, rows: Rows) -> Array | float | None:
         """The standard error of each row's `estimate`. A coarser grid draws a `GridWarning`."""

@@ -30,6 +30,7 @@ class Normal(Family):
     location = True
     signed = True
     silent_density = 0.0
+    width_power = 0.0
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         sigma = rows["sigma"]

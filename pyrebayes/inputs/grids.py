@@ -21,6 +21,10 @@ def pad(low: float, high: float, count: int, margin: float = 1e-4) -> Array:
 
 def is_count(value: Numbers, name: str) -> bool:
     """A scalar is a count. A sequence, even of one number, holds the points."""
+    if isinstance(value, str):
+        raise ValueError(
+            f"this model needs a grid: {name} must be a number of points, or the points, not {value!r:.60}"
+        )
     return as_numeric(value, name).ndim == 0
 
 

@@ -32,7 +32,7 @@ def GLmix(
     x
         The observations.
     v
-        The grid, or a number of equally spaced points across the range of x.
+        The grid, or a number of equally spaced points across the range of x, or ``"auto"`` for no grid.
     sigma
         The standard deviation: one for all, or one a row.
     hist, histm
@@ -70,7 +70,7 @@ def HGmix(x: Numbers, sigma: Numbers, v: Numbers = 300, weights: Numbers = None,
     sigma
         Their standard errors. A row with an infinite one does not affect the fit; its posterior is the prior.
     v
-        The grid, or a number of equally spaced points across the range of x.
+        The grid, or a number of equally spaced points across the range of x, or ``"auto"`` for no grid.
     weights
         One for each observation; equal by default.
 

@@ -63,7 +63,7 @@ inline void panel_gauss(const double* sums, double* nodes, double* weights) {
         for (int i = 1; i < order; ++i) off[i - 1] = std::sqrt(beta[i]);
         tridiagonal_eigen(at, off, first, order);
         for (int i = 0; i < order; ++i) {
-            at[i] = std::clamp(at[i], -1.0, 1.0);
+            at[i] = std::clamp(at[i], -1.25, 1.25);  // rounding may put a point on the edge just outside
             add_powers(matched, at[i], first[i] * first[i]);
         }
         for (size_t k = 0; k < kMoments; ++k) miss += std::abs(matched[k] - moments[k]);

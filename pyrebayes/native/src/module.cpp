@@ -152,6 +152,13 @@ void bind_matrices(nb::module_& m) {
         });
         return nb::make_tuple(give(std::move(by_column)), give(std::move(by_panel)));
     });
+    m.def("bounded_step", [](Grid hessian, Column gradient, Column start) {
+        const size_t k = start.size();
+        require(hessian.shape(0) == k && hessian.shape(1) == k && gradient.size() == k);
+        Vector step(k);
+        unlocked([&] { BoundedStep().solve(hessian.data(), gradient.data(), start.data(), k, step.data()); });
+        return give(std::move(step));
+    });
     m.def("newton", [](Grid a, Column weights, Column start, double tolerance, size_t most) {
         require(a.size() && weights.size() == a.shape(0) && start.size() == a.shape(1));
         Vector masses(start.data(), start.data() + start.size());

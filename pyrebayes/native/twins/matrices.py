@@ -59,9 +59,18 @@ def _cover(matrix: Array, weights: Array) -> Array:
     return masses
 
 
-def _newton_step(matrix: Array, weights: Array, masses: Array, g: Array, gradient: Array) -> bool:
+@serial_blas
+def bounded_step(hessian: Array, gradient: Array, start: Array) -> Array:
+    """The d that minimises d'Hd / 2 - gradient'd with ``start + d >= 0``, for H with a unit diagonal."""
     from scipy.optimize import nnls
 
+    values, vectors = np.linalg.eigh(hessian)
+    roots = np.sqrt(np.maximum(values, 0) + 1e-13)
+    root = roots[:, None] * vectors.T
+    return nnls(root, root @ start + gradient @ vectors / roots, maxiter=50 * start.size)[0] - start
+
+
+def _newton_step(matrix: Array, weights: Array, masses: Array, g: Array, gradient: Array) -> bool:
     rivals = np.pad(np.where(masses > 0, -np.inf, gradient), 1, constant_values=-np.inf)
     peaks = np.flatnonzero((rivals[1:-1] > np.maximum(rivals[:-2], 1)) & (rivals[1:-1] >= rivals[2:]))
     support = np.flatnonzero(masses)
@@ -70,15 +79,14 @@ def _newton_step(matrix: Array, weights: Array, masses: Array, g: Array, gradien
     ratios = matrix[:, active] / g[:, None]
     scaled = ratios * np.sqrt(weights)[:, None]
     norms = np.maximum(np.linalg.norm(scaled, axis=0), 1e-150)
-    root = np.asarray(np.linalg.qr(np.vstack([scaled / norms, 1e-6 * np.eye(active.size)]), mode="r"))
-    pull = np.linalg.solve(root.T, (gradient[active] - 1) / norms)
-    target = nnls(root, root @ (masses[active] * norms) + pull, maxiter=50 * active.size)[0]
-    move = target / norms - masses[active]
+    scaled /= norms
+    move = bounded_step(scaled.T @ scaled, (gradient[active] - 1) / norms, masses[active] * norms) / norms
     ascent, change = (gradient[active] - 1) @ move, ratios @ move
     length = 0.9 / max(0.9, -change.min())
     for _ in range(40):
         if ascent > 0 and length * (weights @ (change**2 / np.minimum(1, 1 + length * change))) <= 1.9 * ascent:
-            masses[active] = np.maximum(masses[active] + length * move, 0)
+            moved = masses[active] + length * move
+            masses[active] = np.where(moved > 1e-14 * masses[active], moved, 0)
             return True
         length /= 2
     return False

@@ -36,7 +36,7 @@ def panel_gauss(sums: Array) -> tuple[Array, Array]:
     for order in range(NODES, 0, -1):
         tried = np.flatnonzero((most >= order) & (best > 1e-14))
         at, vectors = np.linalg.eigh(jacobi[tried, :order, :order])
-        at, share = np.clip(at, -1, 1), vectors[:, 0] ** 2
+        at, share = np.clip(at, -1.25, 1.25), vectors[:, 0] ** 2
         matched = (share[:, :, None] * at[:, :, None] ** np.arange(MOMENTS)).sum(axis=1)
         miss = np.abs(matched - moments[tried]).sum(axis=1)
         better = miss < best[tried]

@@ -1,0 +1,200 @@
+"""Lindsay's bound over every value of the parameter.
+
+The gradient D is a positive sum of kernels, so on a stretch about two kernel widths long a polynomial
+matches it to rounding. Its maximum is that polynomial's, plus the size of the last coefficients.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from pyrebayes.arrays import Array, Index
+from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.certificate.cover import SAFETY, Cover
+from pyrebayes.families.banded import Band, Ruler
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Source
+from pyrebayes.native import kernels
+from pyrebayes.quadrature.panels import PROBES, TAIL
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_ORDER = 22
+_NODES = chebyshev.chebpts1(_ORDER)
+_TO_SERIES = chebyshev.chebvander(_NODES, _ORDER - 1) * np.array([1, *[2] * (_ORDER - 1)]) / _ORDER
+_SAMPLES = np.linspace(-1, 1, 65)
+_TO_SAMPLES = chebyshev.chebvander(_SAMPLES, _ORDER - 1).T
+_BLOCK = 16_000
+
+
+def _steps(band: Band) -> Array:
+    return 2.0 ** np.floor(np.log2(2 * band.width))
+
+
+@dataclasses.dataclass(frozen=True)
+class Mesh:
+    """Stretches of the ruler, none longer than two widths of any row that reaches it."""
+
+    edges: Array
+
+    @classmethod
+    def over(cls, band: Band) -> Mesh:
+        step = _steps(band)
+        reaches = [step, np.floor(band.start / step), np.ceil(band.stop / step)]
+        distinct = kernels.tabulate(reaches, None, step.size)[0]
+        step, first, last = (column[distinct] for column in reaches)
+        counts = (last - first + 1).astype(np.intp)
+        ticks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + np.repeat(first, counts)
+        ends = band.ruler.ends
+        return cls(np.unique(np.clip(np.concatenate([ticks * np.repeat(step, counts), ends]), *ends)))
+
+    @functools.cached_property
+    def halves(self) -> Array:
+        return np.diff(self.edges) / 2
+
+    @functools.cached_property
+    def nodes(self) -> tuple[Array, Array]:
+        """Each stretch's Chebyshev points, as its left edge and an offset."""
+        return np.repeat(self.edges[:-1], _ORDER), np.outer(self.halves, 1 + _NODES).ravel()
+
+    def matrix(self, band: Band) -> csr_array:
+        return band.matrix(*self.nodes)
+
+    def summer(self, band: Band) -> Callable[[Array], Array]:
+        """``lambda factors: factors @ self.matrix(band)``, at a cost that wide rows do not swell.
+
+        Rows of like width are summed on a mesh of their own, and the sum is interpolated.
+        """
+        steps = _steps(band)
+        if steps.min() == steps.max():
+            matrix = self.matrix(band)
+            return lambda factors: factors @ matrix
+        levels = []
+        anchors, offsets = self.nodes
+        for step in np.unique(steps):
+            members = np.flatnonzero(steps == step)
+            part = band.take(members)
+            mesh = Mesh.over(part)
+            stretch = mesh.stretch_of(anchors + offsets)
+            reached = np.flatnonzero(mesh.halves[stretch] <= step)  # longer stretches are gaps between the rows
+            stretch = stretch[reached]
+            local = ((anchors[reached] - mesh.edges[stretch]) + offsets[reached]) / mesh.halves[stretch] - 1
+            levels.append((members, mesh, mesh.matrix(part), reached, stretch, chebyshev.chebvander(local, _ORDER - 1)))
+
+        def total(factors: Array) -> Array:
+            out = np.zeros(anchors.size)
+            for members, mesh, matrix, reached, stretch, basis in levels:
+                out[reached] += np.einsum("ij,ij->i", mesh.curve(factors[members] @ matrix).series[stretch], basis)
+            return out
+
+        return total
+
+    def stretch_of(self, z: Array) -> Index:
+        return np.clip(np.searchsorted(self.edges, z) - 1, 0, self.halves.size - 1)
+
+    def curve(self, values: Array) -> Curve:
+        """The function that has these values at the columns of `matrix`."""
+        return Curve(self, np.einsum("pk,kj->pj", values.reshape(-1, _ORDER), _TO_SERIES))
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """A Chebyshev series on each stretch of a mesh."""
+
+    mesh: Mesh
+    series: Array
+
+    def _local(self, stretch: np.ndarray, u: Array, derivative: int = 0) -> Array:
+        return chebyshev.chebval(u, chebyshev.chebder(self.series[stretch].T, derivative), tensor=False)
+
+    def __call__(self, z: Array, derivative: int = 0) -> Array:
+        stretch = self.mesh.stretch_of(z)
+        half = self.mesh.halves[stretch]
+        return self._local(stretch, (z - self.mesh.edges[stretch]) / half - 1, derivative) / half**derivative
+
+    def peaks(self) -> tuple[Array, Array]:
+        """The places and heights of the local maxima that come near 1 or exceed it."""
+        near = np.flatnonzero(np.abs(self.series).sum(axis=1) > 0.9)
+        samples = np.einsum("pj,js->ps", self.series[near], _TO_SAMPLES)
+        padded = np.pad(samples, ((0, 0), (1, 1)), constant_values=-np.inf)
+        which, place = np.nonzero((samples > padded[:, :-2]) & (samples >= padded[:, 2:]) & (samples > 0.9))
+        stretch, u = near[which], _SAMPLES[place]
+        low, high = _SAMPLES[np.maximum(place - 1, 0)], _SAMPLES[np.minimum(place + 1, _SAMPLES.size - 1)]
+        slopes = chebyshev.chebder(self.series[stretch].T)
+        bends = chebyshev.chebder(slopes)
+        for _ in range(4):
+            slope, bend = (chebyshev.chebval(u, series, tensor=False) for series in (slopes, bends))
+            u = np.clip(u - slope / np.minimum(bend, -1e-300), low, high)
+        heights = self._local(stretch, u)
+        u = np.where(heights >= samples[which, place], u, _SAMPLES[place])
+        heights = np.maximum(heights, samples[which, place])
+        # At an inner edge the curve climbs on into the next stretch, whose own peak is at least as high.
+        real = (np.abs(u) < 1) | (heights == heights.max(initial=0))
+        real |= np.where(u > 0, stretch == len(self.series) - 1, stretch == 0)
+        return (self.mesh.edges[stretch] + self.mesh.halves[stretch] * (u + 1))[real], heights[real]
+
+    def bound(self, errors: Array | None = None) -> float:
+        """The log of an upper bound on the function. `errors` bounds those of its values at the nodes."""
+        if not np.isfinite(self.series).all():
+            return np.inf
+        slack = 2 * np.abs(self.series[:, -2:]).sum(axis=1)
+        if errors is not None:
+            slack += errors.reshape(-1, _ORDER).max(axis=1)
+        if not np.isfinite(slack).all():
+            return np.inf
+        raised = self.series.copy()
+        raised[:, 0] += slack
+        return float(np.log(Curve(self.mesh, raised).peaks()[1].max(initial=1.0)))
+
+
+def sweep_continuum(
+    ruler: Ruler, mesh: Mesh, source: Source, atoms: Array, masses: Array, origin: float = 0.0
+) -> tuple[Certificate, Array]:
+    """The certificate of atoms on the ruler from a pass over the data, and D at the mesh's nodes."""
+
+    def work(rows: Rows) -> Array:
+        band = ruler.band(Rows(rows.columns | {next(iter(rows.columns)): rows.x - origin}, rows.weights))
+        weights, g = band.rows.mass, band.matrix(atoms) @ masses
+        with np.errstate(all="ignore"):
+            log_g = np.log(g)
+            lost = np.flatnonzero(g < 1e-8)  # out of the atoms' reach, where the band says too little
+            if lost.size:
+                logs = ruler.family.log_kernel(band.rows.take(lost), ruler.to_parameter(atoms)[:, None])
+                log_g[lost] = np.logaddexp.reduce(logs + np.log(masses)[:, None]) - band.peak[lost]
+            gradient = mesh.summer(band)(weights * np.exp(-log_g))
+        return np.concatenate([[weights.sum(), (weights * (log_g + band.peak)).sum()], gradient])
+
+    sums = source.fold(work, lambda one, other: one + other, _BLOCK)
+    gradient = sums[2:] / sums[0]
+    with np.errstate(all="ignore"):
+        gap = gap_from(mesh.curve(gradient).bound(), source.size)
+    return Certificate(gap, float(source.size * sums[1] / sums[0])), gradient
+
+
+def cover_errors(ruler: Ruler, mesh: Mesh, cover: Cover, atoms: Array, masses: Array) -> tuple[Array, list[Array]]:
+    """As `Cover.errors`: the rule's error in D at each of the mesh's nodes, and each panel's largest share."""
+    from scipy import sparse
+
+    total = sum(group.panels.moments[:, 0].sum() for group in cover.groups)
+    by_node, by_panel = np.zeros(mesh.halves.size * _ORDER), []
+    for group in cover.groups:
+        by_panel.append(np.zeros(len(group.panels)))
+        inexact = np.flatnonzero(group.panels.spread_out())
+        for start in range(0, inexact.size, _BLOCK // PROBES.size):
+            index = inexact[start : start + _BLOCK // PROBES.size]
+            panels = group.panels.take(index)
+            band = ruler.band(cover.probes(group, panels))
+            weights = np.repeat(panels.moments[:, 0] * (SAFETY / total), PROBES.size)
+            ratios = sparse.diags_array(weights / np.maximum(band.matrix(atoms) @ masses, 1e-200)) @ mesh.matrix(band)
+            first, second = (abs(sparse.kron(sparse.eye_array(index.size), [row], "csr") @ ratios) for row in TAIL)
+            sizes = first + second
+            by_node += sizes.sum(axis=0)
+            by_panel[-1][index] = sizes.max(axis=1).toarray().ravel()
+    return by_node, by_panel
