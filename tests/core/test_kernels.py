@@ -1,0 +1,152 @@
+"""Every compiled kernel that can run here, against its NumPy twin and against the definition."""
+
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from pyrebayes import native
+from pyrebayes.native import twins
+
+CORES = list(native.available())
+every_core = pytest.mark.parametrize("core", [native.load(name) for name in CORES], ids=CORES)
+compiled = pytest.mark.parametrize("core", [native.load(name) for name in CORES[:-1]], ids=CORES[:-1])
+
+
+def test_the_compiled_kernels_were_built():
+    if CORES == ["numpy"] and not os.environ.get("PYREBAYES_REQUIRE_ALL"):
+        pytest.skip("the package was installed without a C++ compiler")
+    assert "baseline" in CORES
+
+
+def spread_out(rng, n=5000):
+    return np.r_[rng.normal(size=n), 50 * rng.standard_cauchy(n), 1e9, -1e18, 0.0, -0.0, 3.0]
+
+
+@compiled
+def test_profile(core, rng):
+    x = np.r_[spread_out(rng), np.nan, np.inf, np.nan]
+    assert core.profile(x, 77) == twins.profile(x, 77)
+
+
+@every_core
+def test_checksum_adds_and_sees_order_and_sign(core, rng):
+    x = rng.integers(0, 5, 1000).astype(float)
+    whole = core.profile(x, 0)[-1]
+    assert (core.profile(x[:333], 0)[-1] + core.profile(x[333:], 333)[-1]) % 2**64 == whole
+    assert len({whole, *(core.profile(other, 0)[-1] for other in (np.sort(x), -x, np.roll(x, 1), x + 1))}) == 5
+
+
+@compiled
+@pytest.mark.parametrize("octaves", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_panel_moments(core, octaves, weighted, rng):
+    x = np.abs(spread_out(rng)) if octaves else spread_out(rng)
+    weights = rng.random(x.size) * (rng.random(x.size) < 0.9) if weighted else None
+    for got, want in zip(*(k.panel_moments(x, weights, 0.125, octaves) for k in (core, twins)), strict=True):
+        np.testing.assert_allclose(got, want, rtol=1e-13, atol=1e-11)
+
+
+@every_core
+@given(
+    points=arrays(float, st.integers(1, 9), elements=st.floats(-1, 1)),
+    squeeze=st.sampled_from([1, 0.1, 1e-2, 1e-3, 1e-5, 1e-8]),
+    centre=st.sampled_from([-1, -0.3, 0, 0.9]),
+    tilt=st.sampled_from([1, 1e-2, 1e-5]),
+)
+def test_panel_gauss_matches_the_moments_of_any_cluster(core, points, squeeze, centre, tilt):
+    points = centre + squeeze * (points - centre)
+    masses = tilt ** np.arange(points.size)
+    moments = masses @ points[:, None] ** np.arange(8)
+    (nodes,), (weights,) = core.panel_gauss(moments[None])
+    assert (weights >= 0).all()
+    assert (np.abs(nodes) <= 1.25).all()
+    np.testing.assert_allclose(weights @ nodes[:, None] ** np.arange(8), moments, rtol=0, atol=1e-12 * moments[0])
+
+
+@every_core
+def test_panel_gauss_of_the_uniform_is_gauss_legendre(core):
+    moments = np.array([[2 / (k + 1) * (k % 2 == 0) for k in range(8)]])
+    np.testing.assert_allclose(np.squeeze(core.panel_gauss(moments)), np.polynomial.legendre.leggauss(4), atol=1e-14)
+
+
+@compiled
+@pytest.mark.parametrize("octaves", [False, True])
+def test_piecewise(core, octaves, rng):
+    x, table = np.abs(spread_out(rng)), rng.normal(size=(30, 8))
+    got, want = np.empty((2, x.size))
+    missed = core.piecewise(x, 0.25, octaves, 0.5, table, got)
+    assert 0 < missed == twins.piecewise(x, 0.25, octaves, 0.5, table, want) < x.size
+    np.testing.assert_allclose(got, want, atol=1e-13)
+
+
+@compiled
+@pytest.mark.parametrize(("width", "high"), [(1, 20), (1, 1100), (1, 10**6), (2, 30), (3, 8)])
+def test_tabulate(core, width, high, rng):
+    columns = list(np.sort(rng.integers(0, high, (width, 6000)), axis=1 if high == 1100 else 0).astype(float))
+    weights = rng.random(6000)
+    (first, totals), (want_first, want_totals) = (k.tabulate(columns, weights, 10_000) for k in (core, twins))
+    np.testing.assert_array_equal(first, want_first)
+    np.testing.assert_allclose(totals, want_totals)
+    assert len(core.tabulate(columns, None, 5)[0]) == len(twins.tabulate(columns, None, 5)[0]) == 6
+
+
+@every_core
+@pytest.mark.parametrize(("dimension", "degree", "most"), [(1, 7, 8), (2, 5, 21), (3, 3, 20)])
+def test_recombine_keeps_each_cells_moments(core, dimension, degree, most, rng):
+    axes, masses = rng.uniform(0, 2, (dimension, 3000)), rng.random(3000)
+    axes[-1, :1500] = 0.25  # a cell's points may lie on a line
+    index, weights = core.recombine(list(axes), masses, degree)
+    assert (weights > 0).all()
+    cell = (2 ** np.arange(dimension)) @ axes.astype(int)
+    assert np.bincount(cell[index]).max() <= most
+    polynomial = (1 + rng.normal(size=dimension) @ axes) ** degree
+    np.testing.assert_allclose(
+        np.bincount(cell[index], weights * polynomial[index]), np.bincount(cell, masses * polynomial)
+    )
+
+
+@compiled
+def test_scale_rows(core, rng):
+    logs = rng.normal(scale=100, size=(6, 37))
+    logs[1], logs[2, 5], logs[3, 30], logs[4, 2] = -np.inf, np.nan, np.inf, -np.inf
+    got, want = logs.copy(), logs.copy()
+    shifts, want_shifts = core.scale_rows(got), twins.scale_rows(want)
+    fine = np.isfinite(want_shifts)
+    np.testing.assert_array_equal(np.isfinite(shifts), fine)
+    np.testing.assert_array_equal(shifts[fine], want_shifts[fine])
+    np.testing.assert_allclose(got[fine], want[fine], rtol=1e-15)
+
+
+@compiled
+def test_products(core, rng):
+    matrix, masses, factors = rng.random((1030, 19)), rng.random(19) * (rng.random(19) < 0.5), rng.random(1030)
+    np.testing.assert_allclose(core.marginal(matrix, masses), twins.marginal(matrix, masses))
+    np.testing.assert_allclose(core.combine_rows(matrix, factors), twins.combine_rows(matrix, factors))
+    arguments = matrix, np.r_[0.0, factors[1:]], rng.normal(size=(2, 10)), rng.random(103)
+    for got, want in zip(core.tail_sizes(*arguments), twins.tail_sizes(*arguments), strict=True):
+        np.testing.assert_allclose(got, want)
+
+
+@every_core
+def test_bounded_step_meets_the_optimality_conditions(core, rng):
+    root = rng.normal(size=(60, 40))
+    root /= np.linalg.norm(root, axis=0)
+    hessian, gradient, start = root.T @ root, rng.normal(size=40), rng.random(40) * (rng.random(40) < 0.5)
+    step = core.bounded_step(hessian, gradient, start)
+    slack, end = hessian @ step - gradient, start + step
+    assert 0 < np.count_nonzero(end > 1e-12) < 40
+    assert min(slack.min(), end.min()) > -1e-9
+    assert np.abs(slack * end).max() < 1e-9
+
+
+@compiled
+def test_newton(core, rng):
+    x, grid = rng.normal(2 * rng.standard_t(3, 800)), np.linspace(-15, 15, 120)
+    matrix, weights = np.exp(-0.5 * (x.clip(-20, 20)[:, None] - grid) ** 2), np.full(800, 1 / 800)
+    (masses, bounds), (want, _) = (k.newton(matrix, weights, np.zeros(120), 1e-12, 200) for k in (core, twins))
+    assert np.log((weights / (matrix @ masses)) @ matrix).max() < 2e-12 < bounds[0]
+    np.testing.assert_allclose(masses, want, atol=1e-6)
