@@ -1,0 +1,135 @@
+"""A file as a model's arguments, and errors that point into it."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import functools
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Generator, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Mask
+from pyrebayes.cli import console, models, options
+from pyrebayes.inputs.columns import BadRowsError
+from pyrebayes.tables.base import Batch, Table, TableError
+from pyrebayes.tables.decoding import readable
+from pyrebayes.tables.formats import open_table
+
+
+class Data:
+    """The rows of a table. `columns` and `numbers` are the arguments that are read from it, and that are not."""
+
+    def __init__(self, table: Table, columns: dict[str, int], numbers: dict[str, float], na_rm: bool) -> None:
+        self.table, self.columns, self.numbers, self.na_rm = table, columns, numbers, na_rm
+        #: The rows of the latest pass so far, and those among them that have a missing value.
+        self.rows = self.missing = 0
+
+    def arguments(self, batch: Batch) -> dict[str, Array]:
+        return {name: batch.values[column] for name, column in self.columns.items()}
+
+    def incomplete(self, batch: Batch) -> Mask:
+        return functools.reduce(np.logical_or, map(np.isnan, batch.values.values()))
+
+    def scan(self, task: str) -> Generator[Batch]:
+        """One pass. While a batch is out, `rows` is the position of its first row."""
+        self.rows = self.missing = 0
+        with console.progress(task) as advance:
+            for batch in self.table.read(list(self.columns.values())):
+                incomplete = self.incomplete(batch)
+                self.missing += int(np.count_nonzero(incomplete))
+                if self.missing and not self.na_rm:
+                    row = int(incomplete.argmax())
+                    column = next(c for c in self.columns.values() if np.isnan(batch.values[c][row]))
+                    place = self.table.place(batch.lines[row], column)
+                    raise TableError(f"{place}: the value is missing; fill it in, or pass --na-rm to skip such rows")
+                yield batch
+                self.rows += len(batch)
+                advance(batch.progress)
+        if not self.rows:
+            raise TableError("it has no rows of data")
+
+    @contextlib.contextmanager
+    def naming_lines(self, batch: Batch | None = None) -> Iterator[None]:
+        """Turn the library's position, in a batch or else in the whole file, into a line and a column."""
+        try:
+            yield
+        except BadRowsError as error:
+            subject = error.problem.split()[0]
+            if subject in self.columns:
+                columns = [self.columns[subject]]
+            elif "=" in error.value:
+                columns = [column for name, column in self.columns.items() if name != "weights"]
+            else:  # about a constant, such as the grid
+                raise
+            line = self._line_at(error.position) if batch is None else batch.lines[error.position]
+            others = f"; {'at least ' * (batch is not None)}{error.count:,} rows fail" * (error.count > 1)
+            place = self.table.place(line, *columns)
+            raise TableError(f"{place}: {error.problem} ({error.value}){others}; {error.advice}") from None
+
+    def _line_at(self, position: int) -> int:
+        for batch in self.table.read(list(self.columns.values())):
+            if position < len(batch):
+                break
+            position -= len(batch)
+        return int(batch.lines[position])
+
+    def description(self) -> dict[str, Any]:
+        return {name: self.table.label(column) for name, column in self.columns.items()} | self.numbers
+
+
+def _observations(table: Table, taken: list[int]) -> int:
+    """The column to use without --x."""
+    found = table.matches("x") or [i for i in table.filled() if i not in taken]
+    if len(found) != 1:
+        raise TableError(f"name the column of observations with --x; {table.describe_columns()}")
+    return found[0]
+
+
+@contextlib.contextmanager
+def _regular_file(name: str) -> Iterator[Path]:
+    """The file, or a copy of a pipe's content, which could not be read twice."""
+    path = Path(name).expanduser()
+    if name != "-" and (path.is_file() or path.is_dir() or not path.exists()):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "input.csv")
+        with (
+            copy.open("wb") as file,
+            contextlib.nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb") as pipe,
+        ):
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+@contextlib.contextmanager
+def opened(parsed: argparse.Namespace, given: Mapping[str, str]) -> Iterator[Data]:
+    """The data in ``parsed.file``. `given` holds a column or a number for each argument beside the observations."""
+    numbers = {name: value for name, text in given.items() if (value := models.number(text)) is not None}
+    typed = {name: text for name, text in {"x": parsed.x, **given}.items() if text is not None and name not in numbers}
+    if os.name == "posix":  # under an ASCII locale, the arguments' bytes were not decoded
+        typed = {name: text if text.isprintable() else readable(os.fsencode(text)) for name, text in typed.items()}
+    try:
+        with _regular_file(parsed.file) as path:
+            table = open_table(path, options.reading(parsed, typed))
+            for name in numbers:
+                for column in table.matches(given[name]):
+                    raise TableError(
+                        f"{models.flag(name)} {given[name]} is both a number and a column's name; "
+                        f"write @{column + 1} for the column, or {numbers[name]:+} for the number"
+                    )
+            columns = {name: table.find(text) for name, text in typed.items()}
+            if parsed.x is None:
+                columns = {"x": _observations(table, list(columns.values())), **columns}
+            yield Data(table, columns, numbers, parsed.na_rm)
+            for note in table.notes.values():
+                console.say("note", note)
+    except TableError as error:
+        raise ValueError(f"{'standard input' if parsed.file == '-' else parsed.file}: {error}") from None

@@ -1,0 +1,98 @@
+"""``pyrebayes fit``."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from pyrebayes import solvers
+from pyrebayes.cli import console, data, fitting, models, options, outputs, picture, report
+from pyrebayes.inputs import grids
+from pyrebayes.inputs.columns import POSITIVE, scalar
+from pyrebayes.inputs.options import Options
+
+
+def register(commands: Any) -> None:
+    example = "pyrebayes fit HGmix genes.csv --x estimate --sigma se --out posterior.csv --plot fit.png"
+    parser = options.command(commands, "fit", "estimate a prior from a file's rows", example)
+    parser.usage = "%(prog)s MODEL FILE [--x COLUMN] [options]"
+    parser.add_argument("model", metavar="MODEL", help=f"in any letter case: {', '.join(models.models())}")
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV or TSV (gzip too), Parquet, xlsx, .npy, .rds or .rda; - is stdin"
+    )
+    models.add_arguments(parser, per_row_only=False)
+    add = parser.add_argument_group("fitting").add_argument
+    add("--grid", metavar="GRID", help="the same as --v: a size, auto, LOW:HIGH:COUNT, or points with commas between")
+    add("--compress", metavar="J", help="auto (the default), a number of nodes, or none")
+    add("--solver", metavar="NAME", help="auto (the default), cnm, ipm, alm, em, ecos, clarabel or mosek")
+    add("--max-gap", metavar="NUMBER", help="refine until gap is at most this")
+    add("--rtol", metavar="NUMBER", help="the solver's bound per observation")
+    add = options.add_output(parser, "; - is stdout").add_argument
+    add("--save", metavar="FILE", help="the fit as JSON, for predict")
+    add("--plot", metavar="FILE", help="a picture of the fit: .png, .pdf or .svg")
+    options.add_reading(parser)
+    parser.set_defaults(run=run)
+
+
+def _fitting_options(parsed: argparse.Namespace) -> dict[str, Any]:
+    names = ("compress", "solver", "max_gap", "rtol")
+    found = {name: models.constant(name, text) for name in names if (text := getattr(parsed, name)) is not None}
+    if isinstance(compress := found.get("compress", 1), str) and compress in ("none", "false"):
+        found["compress"] = None
+    elif not (type(compress) is int and compress > 0) and str(compress) != "auto":
+        raise ValueError(f"--compress must be auto, none or a positive whole number, not {parsed.compress!r}")
+    solvers.method(Options.parse(found).solver)
+    return found
+
+
+def _arguments(parsed: argparse.Namespace, function: Callable[..., Any]) -> tuple[dict[str, str], dict[str, Any]]:
+    """What was typed for the arguments that may be columns, and the values of the others."""
+    model, own = function.__name__, models.parameters(function)
+    given, grid = models.given_arguments(parsed, model, own), models.grid_name(own)
+    if parsed.grid is not None:
+        if grid is None or grid in given:
+            raise ValueError(
+                f"--grid and {models.flag(grid)} are the same; pass one" if grid else f"{model} takes no --grid"
+            )
+        given[grid] = parsed.grid
+    for name, parameter in own.items():
+        if parameter.default is parameter.empty and name not in given:
+            raise ValueError(f"{model} needs {models.flag(name)}: a column's name, or one number for all rows")
+    per_row = {name: text for name, text in given.items() if models.is_per_row(own[name])}
+    constants = {name: models.constant(name, text) for name, text in given.items() if name not in per_row}
+    for name, value in constants.items():
+        if isinstance(value, str) and (name, value) != (grid, "auto"):
+            expected = "a size, auto, LOW:HIGH:COUNT or a list of points" if name == grid else "given in numbers"
+            raise ValueError(f"{models.flag(name)} must be {expected} for {model}, not {given[name]!r}")
+        if name == grid and isinstance(value, int | float):
+            grids.point_count(value, name)
+    if (weight := models.number(per_row.get("weights", ""))) is not None:
+        scalar(weight, "--weights", POSITIVE)
+    return per_row, constants
+
+
+def run(parsed: argparse.Namespace) -> int:
+    from pyrebayes.cli import posteriors
+
+    function = models.model_named(parsed.model)
+    (per_row, constants), fitting_options = _arguments(parsed, function), _fitting_options(parsed)
+    outputs.check({"the input": parsed.file}, {"--out": parsed.out, "--save": parsed.save, "--plot": parsed.plot})
+    posteriors.check_name(parsed)
+    if parsed.plot:
+        picture.format_of(parsed.plot)
+
+    with console.plain_warnings() as warned, data.opened(parsed, per_row) as rows:
+        prefix = posteriors.free_prefix(rows, parsed.prefix) if parsed.out else ""
+        fit, route = fitting.fit_rows(function, rows, constants, fitting_options)
+        result = report.of_rows(fit, parsed.file, rows) | {"route": route} | report.of_fit(fit)
+        if parsed.save:
+            fit.save(parsed.save)
+        if parsed.plot:
+            picture.save(fit, parsed.plot, result)
+        added = posteriors.write(fit, rows, parsed.out, parsed.level, prefix) if parsed.out else []
+    written = {name: getattr(parsed, name) for name in ("out", "save", "plot") if getattr(parsed, name)}
+    result |= {"written": written, "added": added, "notes": list(rows.table.notes.values()), "warnings": warned}
+    report.show(result, parsed.json, sys.stderr if parsed.out == "-" else sys.stdout)
+    return 0

@@ -1,0 +1,86 @@
+"""The options that ``fit`` and ``predict`` share."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from pyrebayes.cli import models
+from pyrebayes.tables.base import Reading
+
+_MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+def command(commands: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name, help=summary, description=f"{summary.capitalize()}.", epilog=f"Example: {example}", allow_abbrev=False
+    )
+    # By default, only a plain negative number may follow an option: not -1e3, nor the grid -2:2:100.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+    return parser
+
+
+def _separator(text: str) -> str:
+    mark = _MARKS.get(text.lower(), text)
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n.+-':
+        raise argparse.ArgumentTypeError("must be comma, semicolon, tab, space or one punctuation mark")
+    return mark
+
+
+def _decimal(text: str) -> str:
+    if _MARKS.get(text.lower(), text) not in (".", ","):
+        raise argparse.ArgumentTypeError("must be point or comma")
+    return _MARKS.get(text.lower(), text)
+
+
+def _line(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("must be a line's number, counted from 1")
+    return int(text)
+
+
+def _level(text: str) -> float:
+    level = models.number(text)
+    if level is None or not 0 < level < 1:
+        raise argparse.ArgumentTypeError("must be between 0 and 1, such as 0.95")
+    return level
+
+
+def add_output(parser: argparse.ArgumentParser, out_default: str) -> Any:
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add("--out", metavar="FILE", help=f"the rows with their posteriors: .csv, .tsv, .gz, .parquet, .xlsx{out_default}")
+    add("--level", type=_level, default=0.95, metavar="P", help="the posterior probability of the intervals (0.95)")
+    add("--prefix", metavar="TEXT", help="goes before the new columns' names (posterior_ if a name is taken)")
+    add("--json", action="store_true", help="print the result as JSON")
+    return group
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file, where its own content does not settle it")
+    add = group.add_argument
+    add("--na-rm", action="store_true", help="skip rows with a missing value, and report how many")
+    add("--na", action="append", default=[], metavar="TEXT", help="also marks a missing value; may be repeated")
+    add("--sep", type=_separator, help="comma, semicolon, tab, space or another mark")
+    add("--decimal", type=_decimal, metavar="point|comma", help="the decimal mark; the other groups thousands")
+    add("--encoding", metavar="NAME", help="such as cp1251 or gbk")
+    header = group.add_mutually_exclusive_group()
+    header.add_argument("--header", type=_line, metavar="LINE", help="the line that names the columns")
+    header.add_argument("--no-header", dest="header", action="store_const", const=0, help="the columns are V1, V2, ...")
+    add("--first-line", type=_line, metavar="LINE", help="where the data starts")
+    add("--last-line", type=_line, metavar="LINE", help="where the data ends")
+    add("--sheet", "--object", dest="part", metavar="NAME", help="a workbook's sheet, or an .rda file's object")
+    add("--ragged", action="store_true", help="allow rows with too few or too many fields")
+    add("--no-quotes", dest="quotes", action="store_false", help="read quotes as ordinary characters")
+
+
+def reading(parsed: argparse.Namespace, columns: dict[str, str]) -> Reading:
+    """`columns` gives the name that the user typed for each argument."""
+    names = ("sep", "decimal", "encoding", "header", "first_line", "last_line", "part", "ragged", "quotes")
+    return Reading(
+        wanted=tuple(columns.values()),
+        logical=tuple(column for name, column in columns.items() if models.is_logical(name)),
+        na=tuple(parsed.na),
+        **{name: getattr(parsed, name) for name in names},
+    )

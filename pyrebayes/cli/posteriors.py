@@ -1,0 +1,63 @@
+"""``--out``: each row's posterior, beside the row."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+from collections.abc import Iterator
+from pathlib import PurePath
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.cli import outputs
+from pyrebayes.cli.data import Data
+from pyrebayes.results.fit import Fit
+from pyrebayes.tables import writing
+from pyrebayes.tables.base import Batch, plain
+
+_STATISTICS = ("mean", "sd", "median", "lower", "upper", "lfsr")
+
+
+def check_name(parsed: argparse.Namespace) -> None:
+    if parsed.out == "-" and parsed.json:
+        raise ValueError("--json and --out - cannot share stdout; give --out a file's name")
+    if parsed.out:
+        writing.kind_of(PurePath(parsed.out))
+
+
+def free_prefix(data: Data, given: str | None) -> str:
+    """What to put before the new columns' names so that none is one of the file's."""
+    taken = set(map(plain, data.table.names))
+    numbered = (f"posterior{i}_" for i in itertools.count(2))
+    for prefix in itertools.chain(["", "posterior_"], numbered) if given is None else [given]:
+        clashes = [prefix + name for name in _STATISTICS if plain(prefix + name) in taken]
+        if not clashes:
+            return prefix
+    raise ValueError(f"the file already has a column {clashes[0]!r}; choose another --prefix")
+
+
+def statistics(fit: Fit) -> list[str]:
+    return [name for name in _STATISTICS if name != "lfsr" or fit._estimate.family.signed]
+
+
+def by_batch(fit: Fit, data: Data, level: float, task: str) -> Iterator[tuple[Batch, Array]]:
+    """Each batch with its rows' `statistics`, which are NaN for a row that was skipped."""
+    names = statistics(fit)
+    for batch in data.scan(task):
+        values, incomplete = np.full((len(batch), len(names)), np.nan), data.incomplete(batch)
+        if not incomplete.all():
+            known = {**data.numbers, **data.arguments(batch)}
+            known.pop("weights", None)
+            with data.naming_lines(batch):
+                values[:] = fit.posterior(known.pop("x"), level, na_rm=True, **known)[names].to_numpy()
+            values[incomplete] = np.nan
+        yield batch, values
+
+
+def write(fit: Fit, data: Data, name: str, level: float, prefix: str) -> list[str]:
+    """Write the file, and return the names of its new columns."""
+    names = [prefix + statistic for statistic in statistics(fit)]
+    with outputs.replacing(name) as file:
+        writing.write(data.table, names, by_batch(fit, data, level, "writing"), file, PurePath(name))
+    return names

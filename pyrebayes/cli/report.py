@@ -1,0 +1,73 @@
+"""The result on stdout: a few lines, or JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from pyrebayes.cli.data import Data
+from pyrebayes.results.document import plain
+from pyrebayes.results.fit import Fit
+
+_ROUTES = {"summary": ", streamed through a summary", "mapped": ", held in temporary files"}
+
+
+def of_rows(fit: Fit, file: str, data: Data) -> dict[str, Any]:
+    shared = {name: value for name, value in fit._estimate.source.shared.items() if name not in data.columns}
+    defaults = {name: fit._estimate.family.new_data_defaults.get(name, value) for name, value in shared.items()}
+    arguments = data.description()
+    arguments |= {name: value for name, value in defaults.items() if name not in arguments}
+    return {
+        "model": fit.model,
+        "file": file,
+        "arguments": arguments,
+        "n": data.rows - data.missing,
+        "missing": data.missing,
+    }
+
+
+def of_fit(fit: Fit) -> dict[str, Any]:
+    atoms, masses = fit._posterior.atoms, fit._posterior.masses
+    mean = float(np.sum(atoms * masses))
+    return {
+        "status": fit.status,
+        "logLik": fit.logLik,
+        "gap": fit.gap,
+        "nodes": len(fit.rule.weights),
+        "grid": {"size": len(fit.x), "low": fit.x.min(), "high": fit.x.max()},
+        "prior": {"mean": mean, "sd": np.sqrt(np.sum((atoms - mean) ** 2 * masses)), "atoms": atoms, "masses": masses},
+    }
+
+
+def _lines(result: Mapping[str, Any]) -> dict[str, str]:
+    arguments = (
+        f"{name} = {v!r}" if isinstance(v, str) else f"{name} = {v:g}" for name, v in result["arguments"].items()
+    )
+    lines = {"data": ", ".join(arguments)}
+    if result["missing"]:
+        lines["skipped"] = f"{result['missing']:,} row{'s' * (result['missing'] > 1)} with a missing value"
+    if "prior" in result:
+        prior, grid = result["prior"], result["grid"]
+        count = len(prior["atoms"])
+        lines |= {
+            "grid": f"{grid['size']:,} points from {grid['low']:.6g} to {grid['high']:.6g}",
+            "prior": f"{count:,} atom{'s' * (count > 1)}; mean {prior['mean']:.6g}, sd {prior['sd']:.6g}",
+            "logLik": f"{result['logLik']:,.3f}",
+            "gap": f"{result['gap']:.2g}, the most that another prior on this grid could add",
+            "status": f"{result['status']}, on {result['nodes']:,} nodes{_ROUTES.get(result['route'], '')}",
+        }
+    for option, name in result["written"].items():
+        lines[option] = f"{name}, adding {', '.join(result['added'])}" if option == "out" else name
+    return lines
+
+
+def show(result: Mapping[str, Any], as_json: bool, stream: IO[str]) -> None:
+    if as_json:
+        print(json.dumps(plain(result), allow_nan=False), file=stream)
+        return
+    print(f"{result['model']} on {result['n']:,} row{'s' * (result['n'] != 1)} of {result['file']}", file=stream)
+    for label, text in _lines(result).items():
+        print(f"  {label:<8} {text}", file=stream)

@@ -1,0 +1,133 @@
+"""Files whose columns have types: Parquet and NumPy's .npy."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from pyrebayes.arrays import Array
+from pyrebayes.tables.base import Batch, Reading, Table, TableError, parsing
+from pyrebayes.tables.numerals import CellError, Numerals
+
+BATCH_ROWS = 1 << 18
+#: A batch of whole rows has at most this many cells.
+BATCH_CELLS = 1 << 22
+
+
+def array_of(values: Any) -> pa.Array:
+    """A column in its own type, or as text if it has none."""
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return pa.array([None if value is None else str(value) for value in values], pa.string())
+
+
+class TypedTable(Table):
+    length: int
+
+    @abc.abstractmethod
+    def _slices(self, columns: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
+        """These columns, so many rows at a time."""
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        loaded = range(len(self.names)) if self.whole else columns
+        logical = [self.find(column) for column in self.reading.logical]
+        numerals = {column: Numerals(self.reading, column in logical) for column in columns}
+        start = 1
+        for arrays in self._slices(loaded, max(1, min(BATCH_ROWS, BATCH_CELLS // len(loaded)))):
+            values = {c: self._numbers(arrays[loaded.index(c)], c, start, numerals[c]) for c in columns}
+            end = start + len(arrays[0])
+            yield Batch(values, range(start, end), arrays if self.whole else None, (end - 1) / self.length)
+            start = end
+
+    def columns_of(self, batch: Batch) -> list[pa.Array]:
+        return batch.raw
+
+    def _numbers(self, array: pa.Array, column: int, start: int, numerals: Numerals) -> Array:
+        types = pa.types
+        array = array.dictionary_decode() if types.is_dictionary(array.type) else array
+        kind = array.type
+        if types.is_decimal(kind):  # Arrow's direct cast is not correctly rounded
+            return array.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind) or types.is_null(kind):
+            return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if not (types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind)):
+            raise TableError(f"column {self.label(column)!r} holds values of type {kind}, not numbers")
+        cells = [cell or "" for cell in array.to_pylist()]
+        numerals.learn(cells)
+        values = np.empty(len(cells))
+        for i, cell in enumerate(cells):
+            try:
+                values[i] = numerals.read(cell)
+            except CellError as error:
+                raise TableError(f"{self.place(start + i, column)}: {error}") from None
+        return values
+
+
+class ParquetTable(TypedTable):
+    def __init__(self, path: Path, reading: Reading) -> None:
+        super().__init__(path, reading)
+        with parsing("Parquet"), path.open("rb") as file:
+            found = parquet.ParquetFile(file)
+            self.names, self.length = found.schema_arrow.names, found.metadata.num_rows
+
+    def _slices(self, columns: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
+        names = [self.names[column] for column in columns]
+        # Arrow selects by name, and takes "a.b" for a field of "a", so such files are read whole.
+        by_name = len(set(self.names)) == len(self.names) and not any(
+            n.partition(".")[0] in self.names for n in names if "." in n
+        )
+        with self.path.open("rb") as file:
+            found = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+            batches = found.iter_batches(rows, columns=names if by_name else None)
+            while True:
+                with parsing("Parquet"):
+                    batch = next(batches, None)
+                if batch is None:
+                    return
+                yield [batch.column(key) for key in (names if by_name else columns)]
+
+
+class ArrayTable(TypedTable):
+    """Columns that are in memory, or mapped."""
+
+    def __init__(self, path: Path, reading: Reading, names: Sequence[str], arrays: Sequence[Any]) -> None:
+        super().__init__(path, reading)
+        self.names, self._arrays, self.length = list(names), arrays, len(arrays[0]) if arrays else 0
+
+    def _slices(self, columns: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
+        for start in range(0, self.length, rows):
+            yield [_to_arrow(self._arrays[column][start : start + rows]) for column in columns]
+
+
+def _to_arrow(part: Any) -> pa.Array:
+    if isinstance(part, pa.Array):
+        return part
+    if part.dtype.kind == "c" or part.ndim > 1:
+        return pa.array([str(value) for value in part.tolist()])
+    if part.dtype.kind == "S":
+        return pa.array(np.char.decode(part, "utf-8", "replace"))
+    wide = part.dtype.kind == "f" and part.dtype.itemsize not in (4, 8)
+    return array_of(np.asarray(part, dtype=np.float64 if wide else part.dtype.newbyteorder("=")))
+
+
+def matrix_columns(array: np.ndarray) -> tuple[list[str], list[np.ndarray]]:
+    """The columns of a vector or a matrix, under the names that R would give them."""
+    if array.ndim not in (1, 2):
+        raise TableError(f"it holds an array of {array.ndim} dimensions, where a vector or a matrix is needed")
+    columns = [array] if array.ndim == 1 else list(array.T)
+    return [f"V{i + 1}" for i in range(len(columns))], columns
+
+
+def open_npy(path: Path, reading: Reading) -> Table:
+    with parsing("a .npy array of numbers"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.dtype.names:
+        return ArrayTable(path, reading, array.dtype.names, [array.reshape(-1)[name] for name in array.dtype.names])
+    return ArrayTable(path, reading, *matrix_columns(array))

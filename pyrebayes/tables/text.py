@@ -1,0 +1,203 @@
+"""CSV, TSV and their kin, read in bounded memory."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from pyrebayes.arrays import Array
+from pyrebayes.tables import decoding
+from pyrebayes.tables.base import Batch, Reading, TableError
+from pyrebayes.tables.cells import CellTable
+from pyrebayes.tables.dialect import Record, sniff
+from pyrebayes.tables.layout import Row
+from pyrebayes.tables.numerals import MISSING
+
+_SNIFF_BYTES = 1 << 18
+_LONGEST_RECORD = 1 << 24
+#: A block that Arrow refuses is tried again in pieces of this size, so one odd line costs little.
+_PIECE_BYTES = 1 << 17
+
+
+class Stretch(NamedTuple):
+    """Part of a file. A pass's stretches add up to all of it."""
+
+    block: bytes
+    line: int
+    #: Arrow read it: each line is a record, and each data row has the table's width.
+    regular: bool = False
+
+
+def _line_count(block: bytes) -> int:
+    codes = np.frombuffer(block, np.uint8)
+    count = int(np.count_nonzero(codes == 10))
+    if b"\r" in block:
+        returns = codes == 13
+        count += int(np.count_nonzero(returns) - np.count_nonzero(returns[:-1] & (codes[1:] == 10)))
+    return count + (not block.endswith((b"\n", b"\r")))
+
+
+def _last_line(block: bytes) -> bytes:
+    end = len(block) - (2 if block.endswith(b"\r\n") else 1)
+    start = block.rfind(b"\n", 0, end) + 1
+    return block[max(start, block.rfind(b"\r", start, end) + 1) :]
+
+
+def _pieces(block: bytes) -> Iterator[bytes]:
+    start = 0
+    while start < len(block):
+        end = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
+        yield block[start:end]
+        start = end
+
+
+def _after_lines(block: bytes, count: int) -> int:
+    ends = itertools.islice(re.finditer(rb"\r\n|\r|\n", block), count - 1, None)
+    return next((end.end() for end in ends), len(block))
+
+
+class TextTable(CellTable):
+    unit = "line"
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        super().__init__(path, reading)
+        self.encoding = decoding.find_encoding(decoding.first_bytes(path), reading.encoding)
+        start = b""
+        with contextlib.closing(decoding.blocks(path, self.encoding, _SNIFF_BYTES)) as blocks:
+            for block, _ in blocks:
+                start += block
+                if _line_count(start) > 20 + max(reading.header or 0, reading.first_line or 0):
+                    break
+        self.dialect, rows = sniff(start, reading)
+        self.sep = self.dialect.sep
+        self.lay_out(rows)
+        header = start.splitlines()[self.layout.header - 1] if self.layout.header else b""
+        self._guessed_names = decoding.readable(header) != decoding.as_text(header)
+
+    def describe_columns(self) -> str:
+        advice = ". The header is not UTF-8 and was read as cp1252; --encoding names another code page"
+        return super().describe_columns() + advice * self._guessed_names
+
+    def row(self, record: Record) -> Row:
+        # A lone pair of quotes is how pandas keeps a missing value from looking like a blank line.
+        return Row(record.line, ["NA"]) if record.body == b'""' and len(self.names) == 1 else self.dialect.row(record)
+
+    def records(self, stretch: Stretch) -> list[Record]:
+        return self.dialect.records(stretch.block, stretch.line, lenient=True)[0]
+
+    def last_cells(self, batch: Batch) -> list[Any]:
+        stretch, line = batch.raw, int(batch.lines[-1])
+        if stretch.regular and line == stretch.line + _line_count(stretch.block) - 1:
+            stretch = Stretch(_last_line(stretch.block), line)
+        return next(self.row(record).cells for record in self.records(stretch) if record.line == line)
+
+    def columns_of(self, batch: Batch) -> list[pa.Array]:
+        lines = set(map(int, batch.lines))
+        rows = [self.row(record).cells for record in self.records(batch.raw) if record.line in lines]
+        return [
+            pa.array(batch.values[i], from_pandas=True)
+            if i in batch.values
+            else pa.array([cells[i] if i < len(cells) else None for cells in rows], pa.string())
+            for i in range(len(self.names))
+        ]
+
+    def _batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        self._line, self._rest = 1, b""
+        for block, progress in decoding.blocks(self.path, self.encoding):
+            if self._line < self.layout.start:
+                cut = _after_lines(block, self.layout.start - self._line)
+                yield self._aside(block[:cut], progress)
+                block = block[cut:]
+            if block and (batch := self._quickly(block, progress)) is not None:
+                yield batch
+                continue
+            for piece in _pieces(block):
+                batch = self._quickly(piece, progress)
+                yield self._carefully(piece, progress) if batch is None else batch
+        if self._rest:
+            raise self._unclosed()
+
+    def _aside(self, block: bytes, progress: float) -> Batch:
+        """Lines above or below the data."""
+        batch = self.convert([], Stretch(block, self._line), progress)
+        self._line += _line_count(block)
+        return batch
+
+    def _unclosed(self) -> TableError:
+        return TableError(
+            f"line {self._line} opens a quote that is never closed; "
+            "correct it, or pass --no-quotes to read quotes as ordinary characters"
+        )
+
+    def _carefully(self, block: bytes, progress: float) -> Batch:
+        block, line = self._rest + block, self._line
+        records, self._rest, self._line = self.dialect.records(block, line)
+        if self._rest and self._line > (self.reading.last_line or self._line):
+            self._rest, self._line = b"", line + _line_count(block)
+        if len(self._rest) > _LONGEST_RECORD:
+            raise self._unclosed()
+        stretch = Stretch(block[: len(block) - len(self._rest)], line)
+        return self.convert(filter(self.holds_data, map(self.row, records)), stretch, progress)
+
+    def _quickly(self, block: bytes, progress: float) -> Batch | None:
+        """The block by Arrow, if each of its lines is a full row of plain numbers or is blank."""
+        if self._rest:
+            return None
+        last = self.reading.last_line
+        if last is not None and self._line > last:
+            return self._aside(block, progress)
+        count = _line_count(block)
+        quoted = self.reading.quotes and b'"' in block
+        if self._line + count - 1 > (last or np.inf) or (quoted and not self.dialect.closed(_last_line(block))):
+            return None
+        values = self._parse(block, quoted)
+        if values is None or any(len(column) != count for column in values.values()):
+            return None
+        batch = Batch(values, range(self._line, self._line + count), Stretch(block, self._line, True), progress)
+        first, *others = values.values()
+        void = np.flatnonzero(np.isnan(first))
+        for column in others:
+            void = void[np.isnan(column[void])]
+        if void.size:
+            texts = block.splitlines()
+            rows = {text: self.row(Record(self._line, text, b"")) for text in {texts[i] for i in void}}
+            blank = {text for text, row in rows.items() if not self.holds_data(row)}
+            kept = np.delete(np.arange(count), [i for i in void if texts[i] in blank])
+            batch.values, batch.lines = {c: column[kept] for c, column in values.items()}, kept + self._line
+        self._line += count
+        return batch
+
+    def _parse(self, block: bytes, quoted: bool) -> dict[int, Array] | None:
+        values: dict[int, Array] = {}
+        for mark in {numerals.mark for numerals in self.numerals.values()}:
+            names = [str(column) for column, numerals in self.numerals.items() if numerals.mark == mark]
+            try:
+                table = csv.read_csv(
+                    pa.BufferReader(block),
+                    csv.ReadOptions(column_names=list(map(str, range(len(self.names))))),
+                    csv.ParseOptions(
+                        delimiter=self.sep,
+                        quote_char=quoted and '"',
+                        newlines_in_values=quoted,
+                        ignore_empty_lines=False,
+                    ),
+                    csv.ConvertOptions(
+                        include_columns=names,
+                        column_types=dict.fromkeys(names, pa.float64()),
+                        null_values=[*MISSING, *self.reading.na],
+                        # Until a column's mark is known, only whole numbers may pass.
+                        decimal_point=mark or "\x1e",
+                    ),
+                )
+            except pa.ArrowInvalid:
+                return None
+            values |= {int(name): table[name].to_numpy() for name in names}
+        return values

@@ -1,0 +1,254 @@
+"""A table again, with new columns beside its own."""
+
+from __future__ import annotations
+
+import bz2
+import contextlib
+import gzip
+import lzma
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import PurePath
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyrebayes.arrays import Array
+from pyrebayes.tables.base import Batch, Table, TableError, parsing
+from pyrebayes.tables.cells import CellTable
+from pyrebayes.tables.decoding import as_bytes, as_text
+from pyrebayes.tables.dialect import ALONE, SPACES, Record, quote
+from pyrebayes.tables.text import TextTable
+
+#: Each batch of a pass over the table, with a matrix that has a row for each of its data rows.
+Additions: TypeAlias = Iterable[tuple[Batch, Array]]
+
+_PACKERS: dict[str, Any] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 4, file, mtime=0),
+    ".bz2": lambda file: bz2.open(file, "wb"),  # noqa: SIM115
+    ".xz": lambda file: lzma.open(file, "wb"),  # noqa: SIM115
+}
+_KINDS = {"": "text", ".csv": "text", ".tsv": "text", ".tab": "text", ".txt": "text", ".dat": "text"}
+_KINDS |= {".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
+_SHEET_ROWS = 1 << 20
+
+
+def _suffixes(name: PurePath) -> tuple[str, str]:
+    """The format's extension, and the compression's."""
+    last = name.suffix.lower()
+    return (PurePath(name.stem).suffix.lower(), last) if last in _PACKERS else (last, "")
+
+
+def kind_of(name: PurePath) -> str:
+    suffix, packing = _suffixes(name)
+    if suffix not in _KINDS or (packing and _KINDS[suffix] != "text"):
+        raise ValueError(
+            f"cannot write {name}: end its name in .csv, .tsv or .txt (or those and .gz), .parquet or .xlsx"
+        )
+    return _KINDS[suffix]
+
+
+def write(table: Table, names: Sequence[str], additions: Additions, file: IO[bytes], name: PurePath) -> None:
+    """Write to `file` in the format that `name` stands for."""
+    table.whole = True
+    kind, (suffix, packing) = kind_of(name), _suffixes(name)
+    if kind == "parquet":
+        _write_parquet(_rebuilt(table, names, additions), file)
+    elif kind == "xlsx" and isinstance(table, CellTable) and not isinstance(table, TextTable):
+        _extend_workbook(table, names, additions, file)
+    elif kind == "xlsx":
+        _write_workbook(_rebuilt(table, names, additions), file)
+    else:
+        with _PACKERS.get(packing, contextlib.nullcontext)(file) as stream:
+            if isinstance(table, TextTable):
+                stream.writelines(_Copier(table, names, suffix).copy(additions))
+            else:
+                stream.writelines(
+                    _delimited(_rebuilt(table, names, additions), "\t" if suffix in (".tsv", ".tab") else ",")
+                )
+
+
+def _joined(columns: Iterable[pa.Array], sep: str, missing: str = "") -> pa.Array:
+    return pc.binary_join_element_wise(*columns, sep, null_handling="replace", null_replacement=missing)
+
+
+class _Copier:
+    """Copies a text file's own bytes, and adds fields to its header and its data rows."""
+
+    def __init__(self, table: TextTable, names: Sequence[str], suffix: str) -> None:
+        self.table, self.names, self.suffix = table, names, suffix
+
+    def _separator(self) -> str:
+        """The file's own, unless it has none or the new name asks for another."""
+        table = self.table
+        if self.suffix in (".tsv", ".tab"):
+            return "\t"
+        renamed = self.suffix == ".csv" != _suffixes(table.path)[0] and table.sep in ("\t", SPACES)
+        return (";" if table.decimal == "," else ",") if table.sep == ALONE or renamed else table.sep
+
+    def copy(self, additions: Additions) -> Iterator[bytes]:
+        table, encoding = self.table, self.table.encoding
+        yield encoding.mark
+        for number, (batch, added) in enumerate(additions):
+            if number == 0:
+                self.sep, self.decimal = self._separator(), table.decimal
+                self.end = next((end for end in (b"\r\n", b"\n", b"\r") if end in batch.raw.block), b"\n")
+                self.headed = bool(table.layout.header)
+            data = self._stretch(batch, self._fields(added))
+            yield data if encoding.name is None else as_text(data).encode(encoding.name)
+
+    def _fields(self, added: Array) -> list[bytes]:
+        """Each row's new fields, in the fewest digits that give the same numbers back."""
+        texts = [pa.array(column, from_pandas=True).cast(pa.string()) for column in added.T]
+        if self.decimal == ",":
+            texts = [pc.replace_substring(text, ".", ",") for text in texts]
+            if self.sep == ",":
+                texts = [pc.binary_join_element_wise('"', text, '"', "") for text in texts]
+        return _joined(texts, self.sep, "NA" * (self.sep == SPACES)).cast(pa.binary()).to_pylist()
+
+    def _stretch(self, batch: Batch, fields: list[bytes]) -> bytes:
+        table, stretch, sep = self.table, batch.raw, self.sep.encode()
+        same = table.sep == self.sep or (table.sep == ALONE and sep not in stretch.block)
+        if stretch.regular and same and self.headed and len(bodies := stretch.block.splitlines()) == len(fields):
+            lines = zip(bodies, fields, stretch.block.splitlines(keepends=True), strict=True)
+            return b"".join([body + sep + new + line[len(body) :] for body, new, line in lines])
+        by_line, parts = dict(zip(map(int, batch.lines), fields, strict=True)), []
+        header, width = self.sep.join(quote(name, self.sep) for name in self.names).encode(), len(table.names)
+        for record in table.records(stretch):
+            if record.line == table.layout.header:
+                body = self._extend(record, header, width - table.layout.short_header)
+            elif record.line in by_line:
+                if not self.headed:
+                    parts += [self.sep.join(table.names).encode(), sep, header, self.end]
+                    self.headed = True
+                body = self._extend(record, by_line[record.line], width)
+            elif record.line == 1 and record.body.lower().startswith(b"sep=") and not same:
+                continue
+            else:
+                body = record.body if same or record.line < table.layout.header else self._extend(record, None, 0)
+            parts += [body, record.end]
+        return b"".join(parts)
+
+    def _extend(self, record: Record, new: bytes | None, width: int) -> bytes:
+        table = self.table
+        fields = table.dialect.fields(as_text(record.body))
+        if table.sep == self.sep == SPACES and new is not None and len(fields) >= width:
+            return record.body + b" " + new
+        if table.sep != self.sep:
+            if record.line == table.layout.header and fields[0] == "#" and len(fields) > width:
+                del fields[0]
+            fields = [f if table.dialect.value(f) != f else quote(f, self.sep) for f in fields]
+        if new is not None:
+            # Fields beyond the table's width stay to the right, so the new ones line up under their names.
+            fields += ["NA" * (self.sep == SPACES)] * (width - len(fields))
+            fields.insert(width, as_text(new))
+        return as_bytes(self.sep.join(fields))
+
+
+def _rebuilt(table: Table, names: Sequence[str], additions: Additions) -> Iterator[pa.RecordBatch]:
+    for batch, added in additions:
+        if len(batch):
+            new = [pa.array(column, from_pandas=True) for column in added.T]
+            yield pa.RecordBatch.from_arrays([*table.columns_of(batch), *new], names=[*table.names, *names])
+
+
+def _texts(array: pa.Array) -> pa.Array:
+    try:
+        return array.cast(pa.string())
+    except pa.ArrowException:  # lists, structs and raw bytes
+        return pa.array([None if value is None else str(value) for value in array.to_pylist()], pa.string())
+
+
+def _delimited(batches: Iterable[pa.RecordBatch], sep: str) -> Iterator[bytes]:
+    def quoted(texts: pa.Array) -> pa.Array:
+        enclosed = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
+        return pc.if_else(pc.match_substring_regex(texts, f'[{sep}"\r\n]'), enclosed, texts)
+
+    for number, batch in enumerate(batches):
+        if number == 0:
+            yield (sep.join(quote(name, sep) for name in batch.schema.names) + "\n").encode()
+        texts = [_texts(c) if pa.types.is_floating(c.type) else quoted(_texts(c)) for c in batch.columns]
+        yield b"\n".join(_joined(texts, sep).cast(pa.binary()).to_pylist()) + b"\n"
+
+
+def _write_parquet(batches: Iterable[pa.RecordBatch], file: IO[bytes]) -> None:
+    from pyarrow import parquet
+
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for batch in batches:
+            writer = writer or stack.enter_context(parquet.ParquetWriter(file, batch.schema))
+            writer.write_batch(batch)
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    """A value as a sheet can hold it without loss, and without its being taken for a formula."""
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, TIME_TYPES
+
+    if value is None or value != value:
+        return None
+    if isinstance(value, float) and np.isfinite(value):
+        return _exact(WriteOnlyCell(sheet), value)
+    dated = isinstance(value, TIME_TYPES) and getattr(value, "tzinfo", None) is None
+    if dated or (isinstance(value, int) and abs(value) < 10**15):
+        return value
+    if ILLEGAL_CHARACTERS_RE.search(text := str(value)):
+        raise TableError(f"{text!r:.60} has a control character, which a workbook cannot hold; write CSV or Parquet")
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"
+    return cell
+
+
+def _exact(cell: Any, number: float) -> Any:
+    # openpyxl would round a float to 16 digits.
+    cell.value = repr(number)
+    cell.data_type = "n"
+    return cell
+
+
+def _write_workbook(batches: Iterable[pa.RecordBatch], file: IO[bytes]) -> None:
+    import openpyxl
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet, count = book.create_sheet(), 0
+    try:
+        for batch in batches:
+            if not count:
+                sheet.append([_cell(sheet, name) for name in batch.schema.names])
+            count += len(batch)
+            if count >= _SHEET_ROWS:
+                raise TableError(f"a sheet holds only {_SHEET_ROWS:,} rows; write CSV or Parquet")
+            for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                sheet.append([_cell(sheet, value) for value in row])
+    finally:
+        sheet.close()
+    book.save(file)
+
+
+def _extend_workbook(table: Any, names: Sequence[str], additions: Additions, file: IO[bytes]) -> None:
+    """Add to a copy of the workbook, which keeps its other sheets and its formats."""
+    import openpyxl
+
+    # Formulas become their values: openpyxl cannot keep both, and only Excel could compute them again.
+    with table.path.open("rb") as original, parsing("an xlsx workbook"):
+        book = openpyxl.load_workbook(original, data_only=True)
+    for cell in (cell for sheet in book.worksheets for row in sheet.iter_rows() for cell in row):
+        if isinstance(cell.value, float):
+            _exact(cell, cell.value)
+    sheet, header, shift = book[table.title], table.layout.header, 0
+    if not header:
+        header, shift = table.layout.start, 1
+        sheet.insert_rows(header)
+    for batch, added in additions:
+        first = max([len(table.names), *(merged.max_col for merged in sheet.merged_cells.ranges)]) + 1
+        for column, name in enumerate(names, first):
+            sheet.cell(header, column, name)
+        for line, values in zip(map(int, batch.lines), added.tolist(), strict=True):
+            for column, value in enumerate(values, first):
+                if np.isfinite(value):
+                    _exact(sheet.cell(line + shift, column), value)
+    for column, name in enumerate(table.names * shift, 1):
+        sheet.cell(header, column, name)
+    book.save(file)
