@@ -7,20 +7,42 @@ from typing import Any, Unpack
 import numpy as np
 
 from pyrebayes import solvers
-from pyrebayes.arrays import Array, Numbers
+from pyrebayes.arrays import Array, Mask, Numbers, require_room
 from pyrebayes.certificate import gap_from
-from pyrebayes.inputs.columns import NON_NEGATIVE, POSITIVE, BadRowsError, matrix, scalar, vector
+from pyrebayes.inputs.columns import NON_NEGATIVE, POSITIVE, BadRowsError, as_numeric, matrix, scalar, vector
 from pyrebayes.inputs.options import Keywords, Options
 from pyrebayes.models.keywords import fitting_function
 from pyrebayes.native import kernels
 from pyrebayes.results.record import Result
+from pyrebayes.solvers import renyi
 
 __all__ = ["KWDual", "KWPrimal"]
 
+_BLOCK_ENTRIES = 1 << 17  # a block stays in the cache between its two reductions
 
-def _checked(A: Numbers, d: Numbers, w: Numbers) -> tuple[Array, Array, Array]:
-    kernel = matrix(A, "A", NON_NEGATIVE)
-    n, m = kernel.shape
+
+def _kernel(A: Numbers) -> tuple[Array, Array]:
+    """A as a checked float64 matrix, and its row maxima, in one pass. A C-ordered float64 array is not copied."""
+    if hasattr(A, "toarray"):
+        if len(A.shape) == 2:
+            require_room(*A.shape, "a sparse A is made dense, so use fewer rows or columns")
+        A = A.toarray()
+    kernel = as_numeric(A, "A")
+    if kernel.ndim == 2 and kernel.size:
+        kernel = np.ascontiguousarray(kernel, dtype=np.float64)
+        rows = max(1, _BLOCK_ENTRIES // kernel.shape[1])
+        tops = np.empty(len(kernel))
+        for start in range(0, len(kernel), rows):
+            block = kernel[start : start + rows]
+            tops[start : start + rows] = block.max(axis=1) if block.min() >= 0 else np.nan
+        if tops.max() < np.inf:
+            return kernel, tops
+    kernel = matrix(kernel, "A", NON_NEGATIVE)  # words the error
+    return kernel, kernel.max(axis=1)
+
+
+def _checked(shape: tuple[int, ...], d: Numbers, w: Numbers) -> tuple[Array, Array]:
+    n, m = shape
     d = np.ones(m) if d is None else vector(d, "d", POSITIVE)
     w = np.ones(n) if w is None else vector(w, "w", NON_NEGATIVE)
     for name, values, size, what in (("d", d, m, "columns"), ("w", w, n, "rows")):
@@ -28,27 +50,41 @@ def _checked(A: Numbers, d: Numbers, w: Numbers) -> tuple[Array, Array, Array]:
             raise ValueError(f"{name} has length {values.size}, but A has {size} {what}")
     if not w.any():
         raise ValueError("nothing to fit: all the weights w are 0")
-    return kernel, d, w / w.max() / (w / w.max()).sum()
+    return d, w / w.max() / (w / w.max()).sum()
 
 
-def _solve(model: str, A: Numbers, d: Numbers, w: Numbers, keywords: Any) -> Result:
+def _scaled(kernel: Array, tops: Array, d: Array, used: Mask) -> Array:
+    """The rows in use of A / d, each up to a factor, which leaves the masses alone. One copy at most."""
+    extreme = tops[used].min() < 1e-50 or tops[used].max() > 1e50
+    if not extreme and d.min() == d.max():
+        return kernel if used.all() else kernel[used]
+    if not extreme and d.max() < 1e40 * d.min() and used.all():
+        return kernel * (d.min() / d)
+    scaled = kernel[used]
+    scaled /= tops[used, None]
+    scaled *= d.min() / d
+    scaled /= scaled.max(axis=1, keepdims=True)
+    return scaled
+
+
+def _solve(model: str, A: Numbers, d: Numbers, w: Numbers, alpha: float, keywords: Any) -> Result:
     options = Options.parse(keywords)
     if options.compress not in ("auto", None) or options.na_rm:
         raise ValueError(f"{model} is given a matrix and no observations, so compress=J and na_rm do not apply")
-    kernel, d, w = _checked(A, d, w)
-    tops = kernel.max(axis=1)
-    empty = (tops == 0) & (w > 0)
+    kernel, tops = _kernel(A)
+    d, w = _checked(kernel.shape, d, w)
+    used = w > 0
+    empty = (tops == 0) & used
     if empty.any():
         advice = "widen the grid, or remove those rows"
         raise BadRowsError("A must have a positive entry in every row", empty.sum(), empty.argmax(), "all 0", advice)
-    used = w > 0
-    # Scaling a row leaves the masses alone, so the matrix is copied only where it must be.
-    scaled = kernel
-    if not (used.all() and tops.min() > 1e-50 and tops.max() < 1e50 and d.min() == d.max()):
-        scaled = kernel[used] / tops[used, None] * (d.min() / d)
     settings = solvers.Settings.of(options, len(kernel))
-    solution = solvers.solve(scaled, w[used], settings)
-    f = solution.masses / d / (solution.masses / d).sum()
+    if alpha == 0:
+        solution = solvers.solve(_scaled(kernel, tops, d, used), w[used], settings)
+    else:
+        solution = renyi.solve((kernel if used.all() else kernel[used]) / d, w[used], alpha, settings)
+    f = solution.masses * (d.min() / d)
+    f /= f.sum()
     g = kernels.marginal(kernel, f * d)
     gap = gap_from(solution.bound, len(kernel))
     return Result(model, f=f, g=g, status=solution.status(settings), gap=gap)
@@ -64,23 +100,26 @@ def KWDual(A: Numbers, d: Numbers = None, w: Numbers = None, alpha: float = 0, *
     Parameters
     ----------
     A
-        The n by m likelihood matrix.
+        The n by m likelihood matrix. A sparse one is made dense.
     d
         The grid's weights; 1 by default.
     w
         The observations' weights; equal by default.
     alpha
-        The order of a Renyi criterion in place of the likelihood, which is 0.
+        The order of a Renyi criterion in place of the likelihood, which is 0. In place of log u it puts
+        u**(1 / (1 - alpha)) below 0, u**alpha between 0 and 1, -u log u at 1, and
+        (u - u**alpha) / (alpha - 1) above 1. ``gap`` is then n times the duality gap as a share of
+        d'(multipliers), and the solver is the interior-point method.
 
     Examples
     --------
     >>> import pyrebayes as rb
     >>> rb.KWDual([[1, 0], [0, 1]], [1, 1], [0.25, 0.75]).f.round(6)
     array([0.25, 0.75])
+    >>> rb.KWDual([[1, 0], [0, 1]], [1, 4], [0.5, 0.5], alpha=0.5).f.round(4)
+    array([0.6667, 0.3333])
     """
-    if scalar(alpha, "alpha") != 0:
-        raise ValueError("alpha must be 0")
-    return _solve("KWDual", A, d, w, options)
+    return _solve("KWDual", A, d, w, scalar(alpha, "alpha"), options)
 
 
 @fitting_function
@@ -93,4 +132,4 @@ def KWPrimal(A: Numbers, d: Numbers = None, w: Numbers = None, **options: Unpack
     >>> rb.KWPrimal([[1, 0], [0, 1]], [1, 1], [0.25, 0.75]).g.round(6)
     array([0.25, 0.75])
     """
-    return _solve("KWPrimal", A, d, w, options)
+    return _solve("KWPrimal", A, d, w, 0, options)

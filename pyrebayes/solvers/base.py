@@ -72,3 +72,23 @@ def lindsay_bound(matrix: Array, weights: Array, masses: Array) -> float:
     """log max_j D_j: no masses beat these by more in mean log-likelihood (Lindsay 1983)."""
     top = float(gradient(matrix, weights, masses).max())
     return math.inf if math.isnan(top) else math.log(max(top, 1.0))
+
+
+class Best:
+    """The iterate with the least bound so far, for methods whose bound does not fall at every step."""
+
+    def __init__(self, method: str, matrix: Array, weights: Array, settings: Settings) -> None:
+        self._method, self._matrix, self._weights, self._settings = method, matrix, weights, settings
+        self.masses, self.bound = np.zeros(matrix.shape[1]), math.inf
+        self._count = self._idle = 0
+
+    def is_done(self, masses: Array) -> bool:
+        """Judge an iterate. True once the aim is met, or rounding has ended all progress."""
+        total = masses.sum()
+        bound = lindsay_bound(self._matrix, self._weights, masses / total) if 0 < total < np.inf else math.inf
+        self._settings.report(self._method, self._count, bound)
+        self._count += 1
+        self._idle = self._idle + 1 if self.bound < min(1e-13, 2 * bound) else 0
+        if bound < self.bound:
+            self.masses, self.bound = masses / total, bound
+        return self.bound <= self._settings.aim or self._idle > 3

@@ -1,0 +1,114 @@
+"""The mixture problem on exponential cones, for the solvers that cvxpy drives.
+
+The plain form fails already at a thousand rows. This one differs in four ways:
+
+- rows are divided by an estimate of their marginal, so every cone is near the point (0, 1, 1);
+- the objective is a sum, not a mean, so each cone's multiplier is near 1;
+- the matrix is replaced by two thin factors, or by its larger entries, whichever is smaller;
+- the dual is solved first, because Lindsay's bound is its feasibility, which these solvers hold tightest.
+
+Every answer is judged on the true matrix, and another form is tried while the best misses the tolerance.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array, require_room
+from pyrebayes.errors import SolverError
+from pyrebayes.native import kernels
+from pyrebayes.native.threads import serial_blas
+from pyrebayes.solvers.base import Best, Settings, gradient
+
+#: A bound per observation above this is a failure, and not an inexact answer.
+_USABLE = 1e-2
+_NEGLIGIBLE = 1e-13
+
+
+def _factors(scaled: Array, units: Array) -> list[Any]:
+    """One sparse matrix, or two thin ones, whose product is `scaled` but for what is negligible."""
+    from scipy.sparse import csr_array
+
+    n, m = scaled.shape
+    kept = scaled > _NEGLIGIBLE * units
+    # Factors err by a share of the largest entry, which would swamp a column whose unit is tiny.
+    if np.count_nonzero(kept) > 20 * (n + m) and units.min() > 1e-8:
+        _, values, right = np.linalg.svd(np.linalg.qr(scaled, mode="r"), full_matrices=False)
+        rank = np.count_nonzero(values > _NEGLIGIBLE * values[0])
+        if rank * (n + m) < np.count_nonzero(kept):
+            roots = np.sqrt(values[:rank] / values[0] * max(1.0, m / n))
+            return [scaled @ right[:rank].T / roots, roots[:, None] * right[:rank]]
+    return [csr_array(scaled * kept)]
+
+
+def _attempt(matrix: Array, weights: Array, guess: Array, dual: bool, options: Mapping[str, Any]) -> Array:
+    """Masses from one conic program. `guess` only scales it."""
+    import cvxpy as cp
+
+    n = len(matrix)
+    scaled = matrix / kernels.marginal(matrix, guess)[:, None]
+    units = 1 / np.maximum(scaled.max(axis=0), 1)
+    scaled *= units
+    first, *rest = _factors(scaled, units)
+    counts, costs = n * weights, n * units
+    if dual:
+        u = cp.Variable(n)
+        load, constraints = first.T @ cp.multiply(counts, u), []
+        for factor in rest:
+            inner = cp.Variable(len(factor))
+            load, constraints = factor.T @ inner, [inner == load]
+        constraints.append(load <= costs)
+        objective, answer = counts @ cp.log(u), constraints[-1].dual_variables[0]
+    else:
+        answer = cp.Variable(matrix.shape[1], nonneg=True)
+        mixed, constraints = answer, []
+        for factor in rest:
+            mixed = cp.Variable(len(factor))
+            constraints = [mixed == factor @ answer]
+        objective = counts @ cp.log(first @ mixed) - costs @ answer
+    problem = cp.Problem(cp.Maximize(objective), constraints)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # our own bound says how inaccurate
+        problem.solve(**options)
+    if answer.value is None:
+        raise cp.SolverError(f"it ended with status {problem.status}")
+    return np.maximum(answer.value, 0) * units
+
+
+@serial_blas
+def solve_cones(
+    name: str, matrix: Array, weights: Array, settings: Settings, tries: Sequence[Mapping[str, Any]]
+) -> Array:
+    """Solve with cvxpy's solver `name`, under each set of its options in `tries` until one is good enough."""
+    import cvxpy as cp
+
+    if name.upper() not in cp.installed_solvers():
+        raise SolverError(f'solver "{name}" is not installed: pip install {name}, or pass solver="auto"')
+    n, m = matrix.shape
+    require_room(8 * n, m, 'compress the data, or pass solver="auto"')
+    guess = np.full(m, 1 / m)
+    for _ in range(5):
+        guess = guess * gradient(matrix, weights, guess)
+    best, reason = Best(name, matrix, weights, settings), ""
+    for options in tries:
+        for dual in (True, False):
+            try:
+                masses = _attempt(
+                    matrix, weights, guess, dual, {"solver": name.upper(), "verbose": settings.verbose, **options}
+                )
+            except cp.SolverError as error:
+                reason = str(error)
+                continue
+            best.is_done(masses)
+            reason = f"its best answer has a bound of {best.bound:.2g} an observation"
+            if best.bound <= _USABLE:
+                guess = 0.9 * best.masses + 0.1 * guess
+            if best.bound <= settings.tolerance:
+                return best.masses
+    if best.bound > _USABLE:
+        raise SolverError(f'solver "{name}" failed on this {n:,} by {m:,} problem ({reason}); pass solver="auto"')
+    return best.masses
