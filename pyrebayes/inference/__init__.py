@@ -1,3 +1,5 @@
-"""Tests and confidence intervals."""
+"""What is built on a fit: posterior summaries, selection, tests and confidence intervals."""
 
-__all__: list[str] = []
+from pyrebayes.inference.partial import partially_bayes
+
+__all__ = ["partially_bayes"]

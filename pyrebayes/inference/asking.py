@@ -11,6 +11,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.inputs.source import Source
 from pyrebayes.results.new_data import new_rows
 
@@ -29,8 +30,24 @@ def require_one_way(fit: Fit, method: str) -> None:
         )
 
 
+def candidate_grid(fit: Fit) -> Array:
+    """The distinct points, ascending, on which other priors than the fitted one may lie."""
+    found = fit._estimate
+    if not found.gridless:
+        return np.unique(found.grid)
+    return np.union1d(found.grid, found.family.default_grid(*found.source.extent, 300))
+
+
+def weights_of(source: Source) -> Array | None:
+    """The weights as they were passed, if any were."""
+    try:
+        return np.asarray(source.column("weights"), dtype=np.float64).ravel()
+    except KeyError:
+        return None
+
+
 class Question(NamedTuple):
-    """Rows, with the pandas index that they came with, if any."""
+    """Rows, with the pandas or Dask index that they came with, if any."""
 
     source: Source
     labels: Any
@@ -40,14 +57,17 @@ class Question(NamedTuple):
         require_one_way(fit, method)
         own = fit._estimate.source
         source = new_rows(fit, x, known, own)
-        return cls(source, getattr(own if x is None else source, "index", None))
+        named = own if x is None else source
+        if named.lazy and is_lazy(response := named.column(next(iter(named.ranges)))):
+            return cls(source, getattr(response, "index", None))
+        return cls(source, getattr(named, "index", None))
 
     def in_memory(self, names: Sequence[str]) -> tuple[Rows, np.ndarray]:
         """The complete rows, and a mask of where they stand among all the rows."""
         varying = [name for name in names if name not in self.source.shared]
         self.source.verify()
         values = np.asarray(
-            self.source.per_row(lambda r: np.column_stack(np.broadcast_arrays(*map(r.__getitem__, varying))))
+            self.source.per_row(lambda rows: np.column_stack([np.broadcast_to(rows[n], len(rows)) for n in varying]))
         )
         complete = ~np.isnan(values[:, 0])
         columns = {**self.source.shared, **dict(zip(varying, values[complete].T.copy(), strict=True))}
@@ -56,7 +76,8 @@ class Question(NamedTuple):
     def table(self, values: Array, names: Sequence[str]) -> pd.DataFrame:
         """A matrix as a DataFrame, which is lazy if the matrix is."""
         if hasattr(values, "to_dask_dataframe"):
-            return values.to_dask_dataframe(columns=list(names))
+            return values.to_dask_dataframe(columns=list(names), index=self.labels)
         import pandas as pd
 
-        return pd.DataFrame(values, index=self.labels, columns=list(names), copy=False)
+        labels = self.labels.compute() if is_lazy(self.labels) else self.labels
+        return pd.DataFrame(values, index=labels, columns=list(names), copy=False)

@@ -13,7 +13,7 @@ from pyrebayes.arrays import Array, Numbers, require_room
 from pyrebayes.families.likelihood import block_rows
 from pyrebayes.inference.asking import LEVEL, Question, require_one_way
 from pyrebayes.inputs.columns import Domain, scalar
-from pyrebayes.results.posterior import Belief
+from pyrebayes.results.posterior import Belief, Statistic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,14 +31,16 @@ def _sd(belief: Belief) -> Array:
 
 
 def _lfsr(belief: Belief) -> Array:
-    return np.minimum(np.minimum(belief.expect(belief.atoms <= 0), belief.expect(belief.atoms >= 0)), 1.0)
+    # Each tail is summed directly, since 1 minus the other would lose a small one.
+    below, above = (belief.expect(1.0 * side) for side in (belief.atoms <= 0, belief.atoms >= 0))
+    return np.minimum(np.minimum(below, above), 1.0)
 
 
 def summarise(fit: Fit, x: Numbers, level: float, known: Mapping[str, Numbers]) -> pd.DataFrame:
     tail = (1 - scalar(level, "level", LEVEL)) / 2
     question = Question.of(fit, "posterior", x, known)
     levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
-    statistics = {
+    statistics: dict[str, Statistic] = {
         "mean": Belief.mean,
         "sd": _sd,
         **{name: functools.partial(Belief.quantile, level=value) for name, value in levels.items()},
@@ -69,7 +71,8 @@ def draw(fit: Fit, x: Numbers, size: int, rng: Any, known: Mapping[str, Numbers]
 def marginal(fit: Fit, x: Numbers, known: Mapping[str, Numbers]) -> Array:
     question = Question.of(fit, "marginal", x, known)
     values = fit._posterior.density(question.source)
-    return values if question.labels is None else question.table(values[:, None], ["marginal"])["marginal"]
+    plain = question.labels is None or question.source.lazy
+    return values if plain else question.table(values[:, None], ["marginal"])["marginal"]
 
 
 def atoms(fit: Fit) -> pd.DataFrame:

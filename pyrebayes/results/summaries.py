@@ -97,7 +97,7 @@ class Summaries:
         Examples
         --------
         >>> import pyrebayes as rb
-        >>> rb.Poismix([0, 0, 0, 40], v=[40, 39, 0]).atoms().round(3)
+        >>> rb.Poismix([0, 0, 0, 40], v=range(41)).atoms().round(3)
            atom  mass
         0   0.0  0.75
         1  40.0  0.25
@@ -105,3 +105,78 @@ class Summaries:
         from pyrebayes.inference.summaries import atoms
 
         return atoms(cast("Fit", self))
+
+    def select(
+        self,
+        x: Numbers = None,
+        threshold: float = 0.0,
+        fdr: float = 0.05,
+        *,
+        alternative: str = "greater",
+        null_weight: float = 10.0,
+        **known: Numbers,
+    ) -> pd.DataFrame:
+        """Select the rows whose parameter is beyond a threshold, with the false discovery rate controlled.
+
+        A row's ``lfdr`` is the posterior probability of the null. Its ``qvalue`` is the mean ``lfdr`` of the rows
+        whose own is no greater, and it is ``selected`` if that is at most `fdr`.
+
+        Parameters
+        ----------
+        x, **known
+            As in `posterior`. Without `x`, the means are weighted as the fit was.
+        threshold
+            The edge of the null, which includes it.
+        fdr
+            The false discovery rate to hold.
+        alternative
+            ``"greater"`` for t > threshold, ``"less"`` for t < threshold, ``"two-sided"`` for abs(t) > threshold.
+        null_weight
+            The prior is refitted as if this many more rows were known to be null. The data cannot tell mass
+            at the threshold from mass just beyond it, and this settles the doubt for the null. With 0, the
+            fitted prior is used as it is, which can give several times the rate asked for.
+
+        Examples
+        --------
+        >>> import numpy as np, pyrebayes as rb
+        >>> effects = np.repeat([0, 4], [9000, 1000])
+        >>> found = rb.GLmix(np.random.default_rng(0).normal(effects)).select(fdr=0.1)
+        >>> round(float(np.mean(effects[found.selected] == 0)), 1)
+        0.1
+        """
+        from pyrebayes.inference.selection import select
+
+        return select(cast("Fit", self), x, threshold, fdr, alternative, null_weight, known)
+
+    def confint(self, at: Numbers, level: float = 0.95, method: str = "dkw", **known: Numbers) -> pd.DataFrame:
+        """Confidence intervals for the posterior mean E(t | x), which allow for the error in the fitted prior.
+
+        ``lower`` and ``upper`` are the least and greatest posterior mean over all priors on the grid whose
+        marginal fits the data (F-localisation). They hold at all points at once. A fit's weights must be
+        frequencies: whole numbers, whose sum is n.
+
+        Parameters
+        ----------
+        at
+            The values of x. A Series's index is kept.
+        level
+            The confidence level, 1 - alpha.
+        method
+            ``"dkw"`` keeps the marginal CDF within sqrt(log(2 / alpha) / (2 n)) of the empirical one; where the
+            fit's rows differ in their known parameter, 2 e replaces the first 2. ``"chisq"``, for counts, keeps
+            Pearson's statistic under its chi-square quantile.
+        **known
+            The known parameter at those points, as in `posterior`.
+
+        Examples
+        --------
+        >>> import numpy as np, pyrebayes as rb
+        >>> rng = np.random.default_rng(0)
+        >>> fit = rb.Poismix(rng.poisson(rng.gamma(2, size=100_000)))
+        >>> ends = fit.confint([0, 2], method="chisq")  # the true rule is (x + 2) / 2
+        >>> bool(((ends.lower < [1, 2]) & (ends.upper > [1, 2])).all())
+        True
+        """
+        from pyrebayes.inference.intervals import confint
+
+        return confint(cast("Fit", self), at, level, method, known)

@@ -1,0 +1,91 @@
+"""The priors whose marginal CDF lies in the Dvoretzky-Kiefer-Wolfowitz band about the empirical one."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array, Index
+from pyrebayes.families.base import Family
+from pyrebayes.families.normal import Normal
+from pyrebayes.inference.cdfs import cdf_matrix
+from pyrebayes.inference.frequencies import Empirical, known_groups
+from pyrebayes.inputs.rows import Rows
+
+#: Each side of the band is imposed at no more points than this. Any subset of a valid band is valid.
+_MOST_CUTS = 150
+#: The most settings of a known parameter over which the kernel's CDF is averaged exactly.
+_MOST_GROUPS = 1000
+#: The largest second derivative of Phi(z / sigma) in log sigma, which is that of z (1 - z**2) phi(z), rounded up.
+_CURVATURE = 0.32
+
+
+def _binding(values: Array, heights: Array) -> Index:
+    """In each stretch of the data, the point where `heights` is furthest above its chord.
+
+    A smooth CDF is nearly straight there, so that point's constraint nearly implies the others.
+    """
+    if values.size <= 2 * _MOST_CUTS:
+        return np.arange(values.size)
+    # Stretches are short in the tails, where the posterior mean is most sensitive.
+    marks = np.sin(np.linspace(0, np.pi / 2, _MOST_CUTS)) ** 2
+    rise = np.abs(heights - heights[0])
+    edges = np.unique(np.minimum(np.searchsorted(rise, marks * rise[-1]), values.size - 1))
+    chosen = [0, values.size - 1]
+    for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+        part = slice(first, last + 1)
+        chord = (values[part] - values[first]) / (values[last] - values[first]) * (heights[last] - heights[first])
+        chosen.append(first + int(np.argmax(heights[part] - chord)))
+    return np.unique(chosen)
+
+
+def _binned_sigmas(rows: Rows, error: float) -> list[tuple[dict[str, float], float]]:
+    """Share each row between its two neighbours on a lattice of log sigma, moving no CDF by more than `error`."""
+    step = math.sqrt(8 * error / _CURVATURE)
+    place = np.log(rows["sigma"]) / step
+    first = math.floor(place.min())
+    below = np.floor(place)
+    slot, upper = (below - first).astype(np.intp), (place - below) * rows.mass
+    counts = np.bincount(slot + 1, upper) + np.append(np.bincount(slot, rows.mass - upper), 0.0)
+    return [({"sigma": math.exp((first + i) * step)}, counts[i]) for i in np.flatnonzero(counts).tolist()]
+
+
+@dataclasses.dataclass(frozen=True)
+class Band:
+    """The masses y with ``excess @ y <= 0``."""
+
+    excess: Array
+    settings = {"solver": "SCIPY"}
+    wording = "has a marginal CDF within the DKW band"
+
+    @classmethod
+    def about(cls, family: Family, rows: Rows, grid: Array, alpha: float) -> Band:
+        data, groups = Empirical.of(rows), known_groups(rows, _MOST_GROUPS)
+        # Rows that are independent but not alike stay near their average CDF, at the cost of a factor e
+        # (Bretagnolle's inequality).
+        factor = 2.0 if groups is not None and len(groups) == 1 else 2 * math.e
+        radius = math.sqrt(math.log(factor / alpha) / (2 * data.n))
+        if groups is None:
+            if type(family) is not Normal:
+                names = ", ".join(list(rows.varying)[1:])
+                raise ValueError(
+                    f"confint() allows at most {_MOST_GROUPS:,} distinct values of {names} among the fit's rows; "
+                    "fit the rows that share a value, or a few values, on their own"
+                )
+            groups = _binned_sigmas(rows, radius / 500)
+            radius += radius / 500
+
+        # The empirical CDF is a step function, so the band is tightest at each value and just before it.
+        at, before = data.totals / data.n, np.append(0.0, data.totals[:-1]) / data.n
+        floors, ceilings = _binding(data.values, at), _binding(data.values, -before)
+        floors, ceilings = floors[at[floors] > radius], ceilings[before[ceilings] < 1 - radius]
+        cuts = np.concatenate([data.values[floors], data.values[ceilings] - family.discrete])
+        kernel = sum(cdf_matrix(family, known, cuts, grid) * (count / data.n) for known, count in groups)
+        sides = np.repeat([-1.0, 1.0], [floors.size, ceilings.size])[:, None]
+        return cls(sides * (kernel - np.concatenate([at[floors], before[ceilings]])[:, None]) / radius - 1)
+
+    def constraints(self, masses: Any) -> list[Any]:
+        return [self.excess @ masses <= 0] if len(self.excess) else []

@@ -1,0 +1,138 @@
+"""Ignatiadis and Sen's empirical partially Bayes test: a prior on the variances, and none on the effects."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from scipy.special import erfcx
+
+from pyrebayes.arrays import Array, Index, Numbers
+from pyrebayes.families.gamma import ScaledChiSquare
+from pyrebayes.inference import qvalues
+from pyrebayes.inference.asking import Question
+from pyrebayes.inputs.columns import NON_NEGATIVE, POSITIVE, REAL, Domain, vector
+from pyrebayes.inputs.options import Keywords, Options
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Schema
+from pyrebayes.models.keywords import fitting_function
+from pyrebayes.models.variances import ChiSqmix
+from pyrebayes.native.threads import ordered_map
+from pyrebayes.results.fit import Fit
+from pyrebayes.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK = 1 << 15
+_ENTRIES = 1 << 15  # three matrices of this many stay in cache
+
+
+class _Tests(Schema):
+    columns = {
+        "estimate": REAL,
+        "se": Domain(
+            "positive, with a square that is neither 0 nor infinite",
+            low=1e-150,
+            high=1e150,
+            advice="correct or remove those rows, or make them NaN and pass na_rm=True",
+        ),
+        "df": POSITIVE,
+    }
+
+
+def _given(prior: Any) -> Posterior:
+    if isinstance(prior, Fit):
+        if prior.model not in ("ChiSqmix", "GVmix"):
+            raise TypeError(f"prior must be a fit of variances, from ChiSqmix or GVmix, not from {prior.model}")
+        prior = prior.x, prior.y
+    if not isinstance(prior, tuple | list) or len(prior) != 2:
+        raise TypeError(f"prior must be a ChiSqmix fit or a pair (variances, masses), not {prior!r:.60}")
+    grid, masses = vector(prior[0], "prior's variances", POSITIVE), vector(prior[1], "prior's masses", NON_NEGATIVE)
+    if grid.size != masses.size:
+        raise ValueError(f"prior has {grid.size} variances, but {masses.size} masses")
+    if not masses.any():
+        raise ValueError("prior's masses are all 0")
+    return Posterior.of(ScaledChiSquare(), grid, masses / masses.max())
+
+
+def _pvalues(prior: Posterior, rows: Rows) -> Array:
+    """Sums of positive terms with erfc(u) as exp(-u**2) erfcx(u), so a tiny one keeps its relative accuracy."""
+    t = prior.atoms[:, None]
+    with np.errstate(over="ignore"):
+        # Only the kernel's terms in t matter here, which spares `Posterior.belief`'s logarithm of every entry.
+        logs = rows.x * (1 / t)
+        logs += np.log(t / t[len(t) // 2])
+        logs *= -0.5 * rows["df"]
+        logs += np.log(prior.masses)[:, None]
+        logs -= logs.max(axis=0)
+        total = np.exp(logs).sum(axis=0)
+        u = rows["size"] * np.sqrt(0.5 / t)
+        logs -= u * u
+    return np.minimum(np.einsum("ki,ki->i", np.exp(logs, out=logs), erfcx(u, out=u)) / total, 1.0)
+
+
+def _all_pvalues(prior: Posterior, rows: Rows) -> Array:
+    order = np.argsort(rows["size"])  # erfcx branches on its argument, and is three times as fast on sorted ones
+    step = max(1, _ENTRIES // len(prior.atoms))
+
+    def part(places: Index) -> Array:
+        return np.concatenate(
+            [_pvalues(prior, rows.take(places[at : at + step])) for at in range(0, places.size, step)]
+        )
+
+    out = np.empty(len(rows))
+    out[order] = np.concatenate(
+        list(ordered_map(part, [order[at : at + _BLOCK] for at in range(0, len(rows), _BLOCK)]))
+    )
+    return out
+
+
+@fitting_function
+def partially_bayes(
+    estimate: Numbers, se: Numbers, df: Numbers, *, v: Numbers = 300, prior: Any = None, **options: Unpack[Keywords]
+) -> pd.DataFrame:
+    """Test many effects against 0, sharing what the rows say about their variances.
+
+    Each estimate is N(effect, t), and se**2 is t * chi2(df) / df, independently. `ChiSqmix` fits a prior to
+    the variances t. The p-value is the posterior mean, given se**2, of 2 Phi(-|estimate| / sqrt(t)).
+
+    Parameters
+    ----------
+    estimate
+        The estimated effects. A Series's index is kept.
+    se
+        Their estimated standard errors.
+    df
+        The degrees of freedom of `se`: one for all, or one a row.
+    v
+        The grid of variances, or its number of points, as in `ChiSqmix`.
+    prior
+        A prior to use instead of fitting one: a `ChiSqmix` fit, or a pair (variances, masses).
+
+    Returns
+    -------
+    DataFrame
+        The two-sided ``pvalue``, and Benjamini and Hochberg's ``qvalue``.
+
+    Examples
+    --------
+    >>> import numpy as np, pyrebayes as rb
+    >>> rng = np.random.default_rng(0)
+    >>> effects = np.repeat([8, 0], [10, 4990])
+    >>> tests = rb.partially_bayes(rng.normal(effects), np.sqrt(rng.chisquare(3, 5000) / 3), df=3)
+    >>> bool((tests.qvalue[:10] <= 0.05).all())
+    True
+    """
+    na_rm = Options.parse(options).na_rm
+    sample = Sample(_Tests(), {"estimate": estimate, "se": se, "df": df}, na_rm=na_rm, for_fit=False)
+    if not sample.n:
+        raise ValueError("nothing to test: every row has a missing value")
+    question = Question(sample, sample.index)
+    given, complete = question.in_memory(list(_Tests.columns))
+    variances = np.square(np.broadcast_to(given["se"], len(given)))
+    posterior = _given(ChiSqmix(variances, given["df"], v, **options) if prior is None else prior)
+    pvalues = np.full(complete.size, np.nan)
+    pvalues[complete] = _all_pvalues(posterior, Rows({"x": variances, "df": given["df"], "size": np.abs(given.x)}))
+    return question.table(np.array([pvalues, qvalues.from_pvalues(pvalues)]).T, ["pvalue", "qvalue"])

@@ -1,0 +1,104 @@
+"""Selection by posterior probabilities, with the false discovery rate controlled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pyrebayes import solvers
+from pyrebayes.arrays import Array, Numbers
+from pyrebayes.families.likelihood import scaled_likelihood
+from pyrebayes.inference import qvalues
+from pyrebayes.inference.asking import LEVEL, Question, candidate_grid, weights_of
+from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
+from pyrebayes.inputs.options import Options
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyrebayes.results.fit import Fit
+
+#: A longer grid, such as Umix's of all the data, is thinned for the refit. It keeps the fit's atoms.
+_MOST_POINTS = 5000
+
+
+class _Null(NamedTuple):
+    """A closed interval of the parameter."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, threshold: float, alternative: str) -> _Null:
+        if alternative == "greater":
+            return cls(-np.inf, threshold)
+        if alternative == "less":
+            return cls(threshold, np.inf)
+        if alternative != "two-sided":
+            raise ValueError(f'alternative must be "greater", "less" or "two-sided", not {alternative!r}')
+        if threshold < 0:
+            raise ValueError(f'threshold must be 0 or more when alternative is "two-sided", not {threshold:g}')
+        return cls(-threshold, threshold)
+
+    def holds(self, t: Array) -> Array:
+        return 1.0 * ((t >= self.low) & (t <= self.high))
+
+
+def _rule_rows(fit: Fit) -> Rows:
+    found = fit._estimate
+    if not found.rule.weights.size:
+        raise ValueError(
+            "select() refits the prior in favour of the null, and a fit loaded from a file has nothing to refit on; "
+            "fit again, or pass null_weight=0 to use the saved prior as it is"
+        )
+    varying = found.family.from_points(list(found.rule.nodes.reshape(len(found.rule.weights), -1).T))
+    columns = {**found.source.shared, **dict(zip(found.source.ranges, varying, strict=True))}
+    return Rows({name: columns[name] for name in found.family.columns}, found.rule.weights)
+
+
+def _cautious_prior(fit: Fit, null: _Null, null_weight: float) -> Posterior:
+    """The maximiser of logLik + null_weight * log P(null), with the null's edges added to the grid.
+
+    The penalty is the log-likelihood of one more row, whose kernel is the null's indicator. Without it the
+    NPMLE scatters an atom at the edge to both sides, and every row near it looks like a discovery.
+    """
+    family, size, rows = fit._estimate.family, fit._estimate.source.size, _rule_rows(fit)
+    edges = np.array(null)
+    points = candidate_grid(fit)
+    points = np.union1d(points[:: math.ceil(points.size / _MOST_POINTS)], fit._posterior.atoms)
+    grid = np.union1d(points, edges[~family.parameter.excludes(edges)])
+    if not null.holds(grid).any():
+        return fit._posterior
+    matrix = scaled_likelihood(family, rows, grid)[0]
+    weights = np.append(size * rows.mass, null_weight)
+    settings = solvers.Settings.of(Options(), size)
+    solution = solvers.solve(np.vstack([matrix, null.holds(grid)]), weights / weights.sum(), settings)
+    solution.status(settings)
+    return Posterior.of(family, grid, solution.masses)
+
+
+def select(
+    fit: Fit,
+    x: Numbers,
+    threshold: float,
+    fdr: float,
+    alternative: str,
+    null_weight: float,
+    known: Mapping[str, Numbers],
+) -> pd.DataFrame:
+    null, rate = _Null.of(scalar(threshold, "threshold"), alternative), scalar(fdr, "fdr", LEVEL)
+    null_weight = scalar(null_weight, "null_weight", NON_NEGATIVE)
+    question = Question.of(fit, "select", x, known)
+    prior = _cautious_prior(fit, null, null_weight) if null_weight else fit._posterior
+    chances = prior.per_row(lambda belief: belief.expect(null.holds(belief.atoms)), question.source, smooth=True)
+    lfdr = np.clip(np.asarray(chances), 0.0, 1.0)
+    given = weights_of(fit._estimate.source) if x is None else None
+    weights = np.ones(lfdr.size) if given is None else given / np.nanmax(given)
+    lfdr[np.isnan(weights)] = np.nan
+    qvalue = qvalues.from_posterior(lfdr, weights)
+    return question.table(np.array([lfdr, qvalue]).T, ["lfdr", "qvalue"]).assign(selected=qvalue <= rate)
