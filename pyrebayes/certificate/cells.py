@@ -28,6 +28,8 @@ _ACROSS, _ALONG = np.indices(TO_CHEBYSHEV.shape).reshape(2, -1)
 _FACTORS = np.where(np.maximum(_ACROSS, _ALONG) > DEGREE, 20.0, 2.0 * (_ACROSS + _ALONG > DEGREE))
 #: Moving a node along the first axis by a share of the cell changes a term by at most this times that share.
 _SLOPES = 2.0 * _ACROSS**2
+#: A cell may add this much to a D_j and still count as smooth, since the solver can leave room for it.
+_ABSORBED = 0.05
 
 
 class Slack(NamedTuple):
@@ -73,7 +75,7 @@ def cell_slack(family: Family, probes: Rows, weights: Array, blur: Array, grid: 
             ceiling = 1 + 2 * np.nan_to_num(logs.reshape(len(share), -1).max(axis=1), nan=math.inf, posinf=math.inf)
             # Terms this small add nothing, and their products would be slow subnormal numbers.
             sizes = _distances(np.exp(np.maximum(logs, -300, out=logs), out=logs), factors)
-            smooth = sizes.max(axis=1) < ceiling
+            smooth = sizes.max(axis=1) < np.maximum(ceiling, _ABSORBED / share)
             in_log = share @ _distances(log_g, factors)[:, 0]
             return Slack(share[smooth] @ sizes[smooth], float(in_log), float(share[~smooth] @ ceiling[~smooth]))
 

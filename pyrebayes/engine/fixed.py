@@ -68,20 +68,23 @@ def _certify(problem: Problem, masses: Array) -> Certificate:
     return sweep(problem.family, problem.source, problem.grid, masses, table)[0]
 
 
-def solve(problem: Problem) -> Outcome:
+def rule_for(problem: Problem) -> Rows:
+    """The rule that `compress` asks for."""
     family, source, compress = problem.family, problem.source, problem.options.compress
     if not isinstance(compress, int):
-        rows = _rows_of(problem, compress)
-    elif not family.interpolates:
+        return _rows_of(problem, compress)
+    if not family.interpolates:
         raise ValueError(
             f"compress={compress} needs a kernel that is smooth in the data, and this model's is not; "
             'pass compress="auto", which merges rows only where that is exact'
         )
-    elif len(source.ranges) == 1:
-        rule = gauss(source, compress)
-        rows = Rows({name: source.shared.get(name, rule.nodes) for name in family.columns}, rule.weights)
-    else:
-        rows = tchakaloff(source, family.to_points, compress)
-    design = problem.design(rows)
+    if len(source.ranges) > 1:
+        return tchakaloff(source, family.to_points, compress)
+    rule = gauss(source, compress)
+    return Rows({name: source.shared.get(name, rule.nodes) for name in family.columns}, rule.weights)
+
+
+def solve(problem: Problem) -> Outcome:
+    design = problem.design(rule_for(problem))
     solution = problem.solve(design)
     return Outcome(design.rows, solution, _certify(problem, solution.masses))

@@ -231,11 +231,13 @@ class Sample(Source):
         return out
 
     def column(self, name: str) -> Any:
-        """A column as it was passed, read-only; one number if all rows share it."""
+        """A column as it was passed, read-only; one number if all rows share it. A long one keeps its type."""
         if name in self.shared:
             return self.shared[name]
         self.verify()
-        view = np.asarray(self._arrays[name], dtype=np.float64).view()
+        view = (
+            self._arrays[name].view() if self.length > COPY_LIMIT else np.asarray(self._arrays[name], np.float64).view()
+        )
         view.flags.writeable = False
         return view
 

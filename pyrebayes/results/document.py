@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, frozen
 from pyrebayes.families.base import Family
 
 FORMAT, VERSION = "pyrebayes", 1
@@ -149,7 +149,7 @@ def untagged(value: Any, name: str) -> Any:
         return value
     if "function" in value:
         return Unsaved(name)
-    return float(value["number"]) if "number" in value else np.array(value["array"], dtype=np.float64)
+    return float(value["number"]) if "number" in value else frozen(value["array"])
 
 
 def class_name(cls: type) -> str:

@@ -17,6 +17,8 @@ from pyrebayes.results.document import FilePath, expect, number, numbers, span
 if TYPE_CHECKING:
     from pyrebayes.results.fit import Fit
 
+_FIGURES = ("logLik", "gap")
+
 
 class Saving:
     """A fit's file format."""
@@ -40,7 +42,8 @@ class Saving:
 
 
 def _content(fit: Fit) -> dict[str, Any]:
-    log_likelihood, gap = fit.logLik, fit.gap
+    # A smoothed copy of a fit that holds no rows has neither figure. WLVmix has a logLik for each round.
+    log_likelihood, gap = (float(np.ravel(getattr(fit, name))[-1]) if hasattr(fit, name) else None for name in _FIGURES)
     found = fit._estimate
     source = found.source
     values = {name: vars(fit)[name] for name in fit._own if name not in fit._ROW_FIELDS}
@@ -79,8 +82,9 @@ def restore(content: Mapping[str, Any]) -> Fit:
     expect(math.isclose(masses.sum(), 1), "its masses do not sum to 1")
     names = [content["model"], content["status"], *content["fields"], *content["echoes"].values()]
     expect(all(isinstance(name, str) for name in names), "a name in it is not text")
-    gap = number(content["gap"], "gap", 0, finite=False)
-    certificate = Certificate(gap, number(content["logLik"], "logLik", finite=False))
+    log_likelihood, gap = (None if content[n] is None else number(content[n], n, finite=False) for n in _FIGURES)
+    expect(gap is None or gap >= 0, "gap is out of range")
+    certificate = Certificate(gap, log_likelihood)
     source, no_rule = _outline(content["data"], list(family.columns)), Rule(np.empty(0), np.empty(0))
     estimate = Estimate(family, source, grid, masses, no_rule, content["status"], certificate, content["gridless"])
 
@@ -88,5 +92,7 @@ def restore(content: Mapping[str, Any]) -> Fit:
     Fit.__init__(fit, content["model"], estimate)
     values = {name: document.untagged(value, name) for name, value in content["values"].items()}
     expect(all(name[0] != "_" and not callable(getattr(type(fit), name, None)) for name in values), "a field is amiss")
+    if log_likelihood is not None:
+        vars(fit)["logLik"] = log_likelihood
     fit._fields = tuple(content["fields"])
     return fit._with(echoes=content["echoes"], **values)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
+import io
 import itertools
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -18,37 +19,62 @@ from dask.delayed import Delayed
 from pyrebayes.arrays import Numbers
 from pyrebayes.inputs.columns import as_column, as_numeric, scalar
 from pyrebayes.inputs.sample import is_lazy
-from pyrebayes.inputs.source import Part, Schema
+from pyrebayes.inputs.source import Outline, Part, Schema, Source
 
 #: How many results one task of the tree merges.
 _FAN_IN = 8
 
-#: Takes a partition's number and its columns.
-Work = Callable[[int, Sequence[np.ndarray]], Any]
+#: Takes a partition's number, if it is known, and its columns.
+Work = Callable[[Any, Sequence[np.ndarray]], Any]
 
 
 def _unique(prefix: str) -> str:
     return f"pyrebayes-{prefix}-{uuid.uuid4().hex}"
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Task:
-    """A function that Dask names without hashing what it holds, and calls on the blocks of one partition."""
+class _Pickler(cloudpickle.Pickler):
+    """Functions of a block often close over their source, for its totals. Its columns must not travel with them."""
 
-    work: Work
-    token: str = dataclasses.field(default_factory=lambda: _unique("task"))
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Source) and value.lazy:
+            return Outline, (value.n, value.size, value.shared, value.ranges, value.extent, "sent to a worker")
+        return super().reducer_override(value)
+
+
+class _Task:
+    """A function that Dask names without hashing what it holds, and that is pickled once for all partitions."""
+
+    def __init__(self, function: Callable[..., Any] | bytes, token: str = "") -> None:
+        self.token = token or _unique("task")
+        vars(self)["_pickled" if isinstance(function, bytes) else "_function"] = function
+
+    @functools.cached_property
+    def _function(self) -> Callable[..., Any]:
+        return cloudpickle.loads(self._pickled)
+
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        _Pickler(buffer := io.BytesIO()).dump(self._function)
+        return buffer.getvalue()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Task, (self._pickled, self.token)
 
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def __call__(self, number: np.ndarray, *blocks: np.ndarray) -> Any:
-        return self.work(int(number[0]), blocks)
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
 
-    def on_series(self, names: Sequence[str], *parts: Any, partition_info: Any = None) -> Any:
-        import pandas as pd
 
-        values = self.work(partition_info["number"], list(map(_numbers, parts, names)))
-        return pd.Series(values, index=parts[0].index, copy=False)
+def _on_blocks(work: Work, number: np.ndarray, *blocks: np.ndarray) -> Any:
+    return work(int(number[0]), blocks)
+
+
+def _on_series(work: Work, names: Sequence[str], *parts: Any) -> Any:
+    import pandas as pd
+
+    return pd.Series(work(None, list(map(_numbers, parts, names))), index=parts[0].index, copy=False)
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
@@ -156,7 +182,7 @@ class Columns:
         numbers = _cut(np.arange(len(self.chunks)), (1,) * len(self.chunks))
         axes = tuple(range(1 + len(shape)))
         return da.blockwise(
-            _Task(work),
+            _Task(functools.partial(_on_blocks, work)),
             axes,
             *itertools.chain.from_iterable((array, (0,)) for array in [numbers, *self._arrays.values()]),
             new_axes=dict(enumerate(shape, start=1)),
@@ -170,7 +196,7 @@ class Columns:
         """Merge the partitions' results in a tree whose shape depends only on how many there are."""
         leaves = self._blockwise(work).to_delayed()
         graph, keys = dict(leaves[0].dask), [leaf.key for leaf in leaves]
-        name, combine = _unique("merge"), functools.partial(_merge_all, merge)
+        name, combine = _unique("merge"), _Task(functools.partial(_merge_all, merge))
         for level in itertools.count():
             runs = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
             keys = [(name, level, index) for index in range(len(runs))]
@@ -186,7 +212,7 @@ class Columns:
             return self._blockwise(work, shape)
         if self._alike and all(map(_is_series, self.given.values())):
             # Dask then knows that the result lines up with the frame, so it can be assigned without a shuffle.
-            each = functools.partial(_Task(work).on_series, self.names)
+            each = _Task(functools.partial(_on_series, work, self.names))
             return response.map_partitions(each, *list(self.given.values())[1:], meta=(None, "f8"))
         return self._blockwise(work).to_dask_dataframe(index=response.index)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,10 +19,10 @@ from pyrebayes.streams.charts import Chart, chart_for
 from pyrebayes.streams.panels import PanelStore
 from pyrebayes.streams.tiers import TIERS, heaviest
 
-#: The most rows in the first tier and in each later one.
-_ROOM = (32_768, 12_288)
+#: The most rows in each tier.
+_ROOM = (32_768, 24_576, *[8192] * (TIERS - 3), math.inf)
 #: Thinning has a cost for each cell, so small chunks wait until there are this many rows, or this many chunks.
-_WAITING_ROWS, _WAITING_PIECES = 1 << 18, 512
+_WAITING_ROWS, _WAITING_PIECES = 1 << 20, 512
 
 
 class Piece(NamedTuple):
@@ -113,9 +114,9 @@ class CellStore:
             if not pieces:
                 continue
             piece, promoted = _thin(self._chart(tier), pieces), []
-            if len(piece.rows) > _ROOM[tier > 0] and tier < TIERS - 1:
+            if len(piece.rows) > _ROOM[tier]:
                 cell = _cells(self._chart(tier), piece.rows)[1]
-                stay = heaviest(np.bincount(cell, piece.rows.mass), np.bincount(cell), _ROOM[tier > 0])[cell]
+                stay = heaviest(np.bincount(cell, piece.rows.mass), np.bincount(cell), _ROOM[tier])[cell]
                 piece, promoted = piece.take(stay), [piece.take(~stay)]
             done.append(piece)
         return dataclasses.replace(self, pieces=tuple(done))

@@ -12,7 +12,8 @@ import numpy as np
 
 from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
-from pyrebayes.families.gamma import GammaKernel
+from pyrebayes.families.binomial import Binomial
+from pyrebayes.families.gamma import SampleVariance, ScaledChiSquare
 from pyrebayes.families.normal import Normal
 from pyrebayes.families.poisson import Poisson
 from pyrebayes.inputs.rows import Rows
@@ -20,7 +21,7 @@ from pyrebayes.quadrature.panels import PROBES, Lattice
 from pyrebayes.streams.tiers import widening
 
 #: In the first tier: a cell's share of the kernel's width, and the bands to each doubling of the scale.
-_THIN, _BANDS = 1 / 2, 8
+_THIN, _BANDS = 1 / 4, 6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Chart:
 
     @property
     def _bands(self) -> float:
-        return _BANDS / 2 ** min(self.tier, 2)
+        return _BANDS / 2 ** ((self.tier >= 1) + (self.tier >= 3))
 
     def _widths(self, band: Array) -> tuple[Array, bool]:
         """The width of the cells in each of these whole-numbered bands, and whether it is in octaves."""
@@ -94,7 +95,23 @@ class RateChart(Chart):
         return Lattice(0.5 / (scale + 1) ** 0.5, octaves=True)
 
 
+class AngleChart(Chart):
+    """For successes in k trials, the angle whose sine squared is x / k has a width that depends only on k."""
+
+    def split(self, rows: Rows) -> tuple[Array, Array]:
+        return np.arctan2(np.sqrt(rows.x), np.sqrt(rows["k"] - rows.x)), rows["k"]
+
+    def join(self, value: Array, scale: Array) -> Rows:
+        return super().join(scale * np.sin(value) ** 2, scale)
+
+    def lattice(self, scale: float) -> Lattice:
+        return Lattice(0.5 / scale**0.5)
+
+
+_CHARTS = {Normal: Chart, ScaledChiSquare: Chart, SampleVariance: Chart, Poisson: RateChart, Binomial: AngleChart}
+
+
 def chart_for(family: Family, tier: int = 0) -> Chart | None:
-    if isinstance(family, Poisson):
-        return RateChart(family, tier)
-    return Chart(family, tier) if isinstance(family, Normal | GammaKernel) and len(family.columns) == 2 else None
+    if len(family.columns) != 2:
+        return None
+    return next((chart(family, tier) for kind, chart in _CHARTS.items() if isinstance(family, kind)), None)

@@ -12,17 +12,12 @@ from pyrebayes.engine.stored import moved
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample, nothing_to_fit
-from pyrebayes.inputs.source import Outline
+from pyrebayes.inputs.source import BLOCK, Outline
 from pyrebayes.quadrature.table import distinct
 from pyrebayes.streams.cells import CellStore
 from pyrebayes.streams.panels import PanelStore
 
 Span: TypeAlias = tuple[float, float]
-
-
-def table_limit(family: Family) -> int:
-    """Up to this many distinct rows are kept as they are."""
-    return 16_384 if family.discrete else 4096
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +55,6 @@ class Digest:
     """
 
     family: Family
-    limit: int
     n: int = 0
     unit: float = 0.0
     weight: float = 0.0
@@ -69,17 +63,21 @@ class Digest:
     extent: Span = (math.inf, -math.inf)
     store: AnyStore | None = None
 
-    def of(self, sample: Sample, summarise: bool = True) -> Digest:
-        """A sample's digest, of the same kind as this one."""
+    @property
+    def limit(self) -> int:
+        """Up to this many distinct rows are kept as they are."""
+        return 16_384 if self.family.discrete else 4096
+
+    @classmethod
+    def of(cls, family: Family, sample: Sample, summarise: bool = True) -> Digest:
+        empty = cls(family)
         if not sample.n:
-            return Digest(self.family, self.limit)
+            return empty
         spans = sample.ranges | {name: (value, value) for name, value in sample.shared.items()}
-        ranges = {name: spans[name] for name in self.family.columns}
-        store = sample.fold(self._store, self._join) if sample.counted and summarise else None
+        ranges = {name: spans[name] for name in family.columns}
+        store = sample.fold(empty._store, empty._join, 4 * BLOCK) if sample.counted and summarise else None
         unit = sample.weight_unit if sample.weight else 0.0
-        return Digest(
-            self.family, self.limit, sample.n, unit, sample.weight, sample.counted, ranges, sample.extent, store
-        )
+        return cls(family, sample.n, unit, sample.weight, sample.counted, ranges, sample.extent, store)
 
     def _store(self, rows: Rows) -> AnyStore | None:
         table = distinct(rows, self.limit)
@@ -121,7 +119,7 @@ class Digest:
         store = self._join(a.store, b.store) if a.counted and b.counted else (a if a.counted else b).store
         ranges = {name: _hull(span, b.ranges[name]) for name, span in a.ranges.items()}
         totals = a.n + b.n, unit, a.weight + b.weight, a.counted + b.counted
-        return Digest(self.family, self.limit, *totals, ranges, _hull(a.extent, b.extent), store)
+        return Digest(self.family, *totals, ranges, _hull(a.extent, b.extent), store)
 
     def settled(self) -> Digest:
         """The digest at its smallest, ready to be solved on or saved."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +14,6 @@ from pyrebayes.inputs.rows import Rows
 from pyrebayes.quadrature.panels import Panels
 from pyrebayes.results.document import expect, number, numbers, span
 from pyrebayes.streams.cells import CellStore, Piece
-from pyrebayes.streams.charts import chart_for
 from pyrebayes.streams.digest import AnyStore, Digest, Table
 from pyrebayes.streams.panels import Key, PanelStore, lattice_for
 from pyrebayes.streams.tiers import TIERS
@@ -81,25 +79,20 @@ def _store(family: Family, entry: Mapping[str, Any]) -> tuple[AnyStore, float]:
     if entry["type"] == "panels":
         parts = dict(_panels(family, part) for part in entry["parts"])
         return PanelStore(family, parts), sum(panels.moments[:, 0].sum() for panels in parts.values())
-    expect(
-        entry["type"] == "table" or (entry["type"] == "cells" and chart_for(family)), "its store is of no known type"
-    )
     if entry["type"] == "table":
         rows = _rows(family, entry)
         return Table(rows), rows.mass.sum()
+    expect(entry["type"] == "cells", "its store is of no known type")
     pieces = tuple(_piece(family, part) for part in entry["parts"])
     return CellStore(family, pieces, bool(entry["rounded"])), sum(piece.rows.mass.sum() for piece in pieces)
 
 
-def digest_from(content: Mapping[str, Any], empty: Digest) -> Digest:
-    data, family = content["data"], empty.family
+def digest_from(content: Mapping[str, Any], family: Family) -> Digest:
+    data = content["data"]
     n = int(number(data["n"], "n", 0))
     unit, weight, counted = (number(data[name], name, 0) for name in _TOTALS)
     ranges = {name: span(data["ranges"][name], name) for name in family.columns} if n else {}
     store, total = (None, 0.0) if content["store"] is None else _store(family, content["store"])
     agree = math.isclose(total, counted, rel_tol=1e-8) and counted <= weight * (1 + 1e-8) <= n * (1 + 1e-7)
     expect(agree, "its weights do not add up")
-    extent = span(data["extent"], "extent")
-    return dataclasses.replace(
-        empty, n=n, unit=unit, weight=weight, counted=counted, ranges=ranges, extent=extent, store=store
-    )
+    return Digest(family, n, unit, weight, counted, ranges, span(data["extent"], "extent"), store)

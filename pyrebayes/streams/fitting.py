@@ -77,10 +77,10 @@ def _recertified(problem: Problem, store: stored.Store, found: Estimate) -> tupl
     return dataclasses.replace(found, certificate=certificate), cost
 
 
-def _check_cost(problem: Problem, cost: stored.Cost) -> None:
+def _check_cost(problem: Problem, gap: float, cost: stored.Cost) -> None:
     # Lindsay's bound is loose where rows have parameters of their own, so there it need only meet the theory's.
     allowed = problem.max_gap if problem.wants_proof else max(math.log(problem.source.n) ** 2, problem.max_gap)
-    if cost.gap > 0.5 * allowed or cost.log_likelihood > max(problem.max_gap, DEFAULT_GAP):
+    if (gap > allowed and cost.gap > 0.5 * allowed) or cost.log_likelihood > max(problem.max_gap, DEFAULT_GAP):
         warn(
             f"the summary is too coarse for this grid: logLik may be off by up to {cost.log_likelihood:.2g}, and "
             f"{cost.gap:.2g} of gap allows for the summary. Use a finer grid, on which the likelihood is smoother, "
@@ -104,5 +104,5 @@ def estimate(digest: Digest, v: Numbers, options: Options) -> Estimate:
         found = engine.estimate_on(family, source, v, options)
         problem = Problem(family, source, found.grid, options, settings)
         found, cost = _recertified(problem, source.store, found)
-    _check_cost(problem, cost)
+    _check_cost(problem, found.certificate.gap or 0, cost)
     return found

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from pyrebayes.families.base import Family
-from pyrebayes.families.gamma import ScaledChiSquare
+from pyrebayes.families.binomial import Binomial
+from pyrebayes.families.gamma import SampleVariance, ScaledChiSquare
 from pyrebayes.families.normal import Normal
 from pyrebayes.families.poisson import poisson_family
 
@@ -24,7 +25,10 @@ MODELS = {
     "GLmix": Model(Normal, {"sigma": 1.0}, {"sigma": "sigma", "dx": "x"}),
     "HGmix": Model(Normal, echoes={"sigma": "sigma"}),
     "ChiSqmix": Model(ScaledChiSquare, echoes={"df": "df"}),
+    "GVmix": Model(SampleVariance),
     "Poismix": Model(poisson_family, {"exposure": 1.0}, constants=("support",)),
+    "Pmix": Model(poisson_family, {"exposure": 1.0}, constants=("support",)),
+    "Bmix": Model(Binomial),
 }
 
 

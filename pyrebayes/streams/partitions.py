@@ -18,7 +18,7 @@ from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import BLOCK, Part, fold_rows
 from pyrebayes.streams.aligning import Columns
 from pyrebayes.streams.cells import CellStore
-from pyrebayes.streams.digest import Digest, Table, table_limit
+from pyrebayes.streams.digest import Digest, Table
 
 #: A partition's columns, in the order of their names.
 Arrays = Sequence[np.ndarray]
@@ -68,7 +68,7 @@ class _Reader:
     constants: Mapping[str, float]
     na_rm: bool
     whole: Digest
-    fingerprints: Array | None = None
+    fingerprints: Sequence[int] = ()
 
     def sample(self, arrays: Arrays) -> Sample:
         columns = {**self.constants, **dict(zip(self.names, arrays, strict=True))}
@@ -80,19 +80,25 @@ class _Reader:
         if min(lengths) == 0 or min(lengths) != max(lengths):
             return found
         try:
-            return found._replace(digest=self.whole.of(self.sample(arrays), summarise))
+            return found._replace(digest=Digest.of(self.family, self.sample(arrays), summarise))
         except BadRowsError as error:
             return found._replace(error=error.with_traceback(None))
 
-    def again(self, number: int, arrays: Arrays) -> Sample | None:
-        """None for an empty partition."""
-        assert self.fingerprints is not None
-        if _fingerprint(arrays) != int(self.fingerprints[number]):
+    def again(self, number: int | None, arrays: Arrays) -> Sample | None:
+        """None for an empty partition. Without a `number`, Dask may have cut the rows differently this time."""
+        same = number is None or _fingerprint(arrays) == self.fingerprints[number]
+        sample = self.sample(arrays) if same and arrays[0].size else None
+        if sample is not None and sample.n:
+            spans = Digest.of(self.family, sample, summarise=False).ranges
+            same = all(
+                low <= spans[name][0] and spans[name][1] <= high for name, (low, high) in self.whole.ranges.items()
+            )
+        if not same:
             raise RuntimeError(
-                f"partition {number} of the data is not what it was in the first pass over it; "
+                "the data is not what it was in the first pass over it; "
                 "persist a collection that is random or whose files change, and fit again"
             )
-        return self.sample(arrays) if arrays[0].size else None
+        return sample
 
     def fold(self, work: Callable[[Rows], Part], merge: Any, block: int, number: int, arrays: Arrays) -> list[Part]:
         sample, conform = self.again(number, arrays), self.whole.outline().conform
@@ -107,7 +113,7 @@ class _Reader:
 
         return sample.fold(run, functools.partial(_merge_some, merge), block)
 
-    def per_row(self, work: Callable[[Rows], Array], block: int, shape: tuple, number: int, arrays: Arrays) -> Array:
+    def per_row(self, work: Callable[[Rows], Array], block: int, shape: tuple, number: Any, arrays: Arrays) -> Array:
         sample, conform = self.again(number, arrays), self.whole.outline().conform
         if sample is None:
             return np.empty((0, *shape))
@@ -131,7 +137,7 @@ def _merge_some(merge: Callable[[Part, Part], Part], one: list[Part], other: lis
 class Partitions(Stored):
     """Columns of which at least one is a Dask array or Series, on whichever scheduler is active.
 
-    `kind` is an empty digest to start from. Without one, the rows are summarised only `for_fit`.
+    The rows are summarised if they are `for_fit`, or are a `chunk` of a summary, which may be empty.
     """
 
     lazy = True
@@ -144,12 +150,12 @@ class Partitions(Stored):
         *,
         na_rm: bool = False,
         for_fit: bool = True,
-        kind: Digest | None = None,
+        chunk: bool = False,
     ) -> None:
         self._columns = Columns(family, columns, weights)
-        empty = kind or Digest(family, table_limit(family))
-        reader = _Reader(family, self._columns.names, self._columns.constants, na_rm, empty)
-        first_pass = functools.partial(reader.scan, for_fit or kind is not None)
+        self._summarised = for_fit or chunk
+        reader = _Reader(family, self._columns.names, self._columns.constants, na_rm, Digest(family))
+        first_pass = functools.partial(reader.scan, self._summarised)
         scan = self._columns.reduce(first_pass, _Scan.merge)
         if self._columns.learn(scan.lengths):
             scan = self._columns.reduce(first_pass, _Scan.merge)
@@ -157,7 +163,7 @@ class Partitions(Stored):
             raise scan.error
         #: The number of rows passed, incomplete ones included.
         self.length = sum(self._columns.chunks)
-        if not self.length and kind is None:
+        if not self.length and not chunk:
             raise ValueError(f"{reader.names[0]} is empty")
         self.digest = scan.digest.settled()
         if for_fit:
@@ -166,11 +172,11 @@ class Partitions(Stored):
         self.n, self.size, self.extent = outline.n, outline.size, outline.extent
         self.shared, self.ranges = outline.shared, outline.ranges
         self.store, self.has_many_groups = self.digest.store, isinstance(self.digest.store, CellStore)
-        whole, prints = dataclasses.replace(self.digest, store=None), np.array(scan.fingerprints, dtype=np.uint64)
-        self._reader = dataclasses.replace(reader, whole=whole, fingerprints=prints)
+        whole = dataclasses.replace(self.digest, store=None)
+        self._reader = dataclasses.replace(reader, whole=whole, fingerprints=scan.fingerprints)
 
     def exceeds(self, limit: int) -> bool:
-        return not isinstance(self.store, Table) and limit <= self.digest.limit
+        return self._summarised and not isinstance(self.store, Table) and limit <= self.digest.limit
 
     def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
         if isinstance(self.store, Table):

@@ -8,22 +8,15 @@ from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
 from pyrebayes.arrays import Numbers
-from pyrebayes.families.base import Family
 from pyrebayes.inputs.columns import as_numeric, scalar
 from pyrebayes.inputs.options import Keywords, Options
 from pyrebayes.inputs.sample import Sample, is_lazy
-from pyrebayes.quadrature.table import NO_LIMIT
 from pyrebayes.results import document, saving
 from pyrebayes.results.document import FilePath
 from pyrebayes.results.fit import Fit
 from pyrebayes.streams import files, fitting
-from pyrebayes.streams.charts import chart_for
-from pyrebayes.streams.digest import Digest, table_limit
+from pyrebayes.streams.digest import Digest
 from pyrebayes.streams.models import MODELS, model_named
-
-
-def _empty(family: Family) -> Digest:
-    return Digest(family, table_limit(family) if chart_for(family) else NO_LIMIT)
 
 
 class Summary:
@@ -35,7 +28,7 @@ class Summary:
     Parameters
     ----------
     model
-        The name of a fitting function, such as "GLmix", "HGmix", "ChiSqmix" or "Poismix", in any letter case.
+        "GLmix", "HGmix", "ChiSqmix", "GVmix", "Poismix", "Pmix" or "Bmix", in any letter case.
     **constants
         What that function takes that is the same for all rows, such as Poismix's ``support``.
 
@@ -60,7 +53,7 @@ class Summary:
                 f"unexpected keyword argument {name!r} for a {self.model} summary; known parameters such as sigma "
                 "go to update(), and options to fit()"
             )
-        self._digest = _empty(spec.family(*map(constants.get, spec.constants)))
+        self._digest = Digest(spec.family(*map(constants.get, spec.constants)))
         self._lock = threading.Lock()
 
     @property
@@ -79,22 +72,22 @@ class Summary:
         return columns
 
     def _digest_of(self, columns: dict[str, Numbers], weights: Numbers, na_rm: bool) -> Digest:
-        family, empty = self._digest.family, _empty(self._digest.family)
+        family = self._digest.family
         if is_lazy(*columns.values(), weights):
             from pyrebayes.streams.partitions import Partitions
 
-            return Partitions(family, columns, weights, na_rm=na_rm, for_fit=False, kind=empty).digest
+            return Partitions(family, columns, weights, na_rm=na_rm, for_fit=False, chunk=True).digest
         given = columns if weights is None else {**columns, "weights": weights}
         arrays = {name: as_numeric(values, name) for name, values in given.items()}
         response = next(iter(columns))
         if arrays[response].size:
-            return empty.of(Sample(family, arrays, arrays.get("weights"), na_rm=na_rm, for_fit=False))
+            return Digest.of(family, Sample(family, arrays, arrays.get("weights"), na_rm=na_rm, for_fit=False))
         for name, array in arrays.items():
             if array.size == 1 and name != "weights":
                 scalar(array, name, family.columns[name])
             elif array.size:
                 raise ValueError(f"{name} has length {array.size}, but {response} has length 0")
-        return empty
+        return Digest(family)
 
     def _add(self, digest: Digest) -> Self:
         with self._lock:
@@ -190,5 +183,5 @@ def load(path: FilePath) -> Any:
             raise document.UnknownNameError(f"a summary for {content['model']!r:.60}, which is not defined here")
         summary, family = Summary(content["model"]), document.family_from(content["family"])
         document.expect(isinstance(family, type(summary._digest.family)), "its family is not its model's")
-        summary._digest = files.digest_from(content, _empty(family))
+        summary._digest = files.digest_from(content, family)
         return summary

@@ -6,13 +6,13 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Mask
 
-#: The last tier is never full. Its panels are 2**105 times as wide as the first's.
+#: The last tier is never full. Its panels are 2**92 times as wide as the first's.
 TIERS = 15
 
 
 def widening(tier: int) -> float:
-    """1, 2, 8, 64, ...: gentle at first, yet few tiers span any range."""
-    return 2.0 ** (tier * (tier + 1) // 2)
+    """1, 2, 4, 16, 128, ...: gentle at first, yet few tiers span any range."""
+    return 2.0 ** (tier + sum(range(tier - 1)))
 
 
 def heaviest(weights: Array, sizes: np.ndarray, room: float) -> Mask:
