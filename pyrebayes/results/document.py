@@ -176,4 +176,4 @@ def family_entry(family: Family) -> dict[str, Any]:
 
 def family_from(entry: Mapping[str, Any]) -> Family:
     constants = {name: untagged(value, name) for name, value in entry["constants"].items()}
-    return class_named(entry["name"], Family)(**constants)
+    return class_named(entry["name"], Family)(**constants)  # type: ignore[type-abstract]

@@ -109,7 +109,7 @@ def _as_array(values: Any, name: str) -> da.Array:
     return values.map_blocks(_numbers, name, meta=meta)
 
 
-def _cut(vector: np.ndarray, chunks: tuple[int, ...]) -> da.Array:
+def _cut(vector: Numbers, chunks: tuple[int, ...]) -> da.Array:
     """A Dask array of views, where `from_array` would copy the vector, even a memory-mapped one."""
     name, edges = _unique("vector"), itertools.pairwise(itertools.accumulate(chunks, initial=0))
     graph = {(name, index): vector[start:stop] for index, (start, stop) in enumerate(edges)}

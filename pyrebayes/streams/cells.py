@@ -131,7 +131,7 @@ class CellStore:
     def rule(self, origin: float = 0.0) -> Rows:
         return moved(Rows.concatenate([piece.rows for piece in self.pieces]), -origin)
 
-    def _thinned(self, origin: float) -> Iterator[tuple[Rows, Array, Array]]:
+    def _thinned(self, origin: float) -> Iterator[tuple[Rows, np.ndarray, Array]]:
         """For each tier: the probes, weights and blur of the cells that are not exact."""
         for tier, rows, merged in self.pieces:
             if merged.any():

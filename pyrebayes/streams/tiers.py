@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyrebayes.arrays import Array, Mask
+from pyrebayes.arrays import Mask
 
 #: The last tier is never full. Its panels are 2**92 times as wide as the first's.
 TIERS = 15
@@ -15,7 +15,7 @@ def widening(tier: int) -> float:
     return 2.0 ** (tier + sum(range(tier - 1)))
 
 
-def heaviest(weights: Array, sizes: np.ndarray, room: float) -> Mask:
+def heaviest(weights: np.ndarray, sizes: np.ndarray, room: float) -> Mask:
     """Mark the heaviest items whose sizes together fit in the room."""
     order = np.argsort(-weights, kind="stable")
     kept = np.zeros(weights.size, dtype=bool)
