@@ -25,7 +25,7 @@ def _kernel(A: Numbers) -> tuple[Array, Array]:
     """A as a checked float64 matrix, and its row maxima, in one pass. A C-ordered float64 array is not copied."""
     if hasattr(A, "toarray"):
         if len(A.shape) == 2:
-            require_room(*A.shape, "a sparse A is made dense, so use fewer rows or columns")
+            require_room(A.shape[0], A.shape[1], "a sparse A is made dense, so use fewer rows or columns")
         A = A.toarray()
     kernel = as_numeric(A, "A")
     if kernel.ndim == 2 and kernel.size:
@@ -67,6 +67,15 @@ def _scaled(kernel: Array, tops: Array, d: Array, used: Mask) -> Array:
     return scaled
 
 
+def _likelihood(kernel: Array, tops: Array, d: Array, w: Array, settings: solvers.Settings) -> solvers.Solution:
+    # The steps of an even grid differ by rounding. Taking them as equal saves a copy, and the bound pays for it.
+    spread = float(d.max()) / float(d.min()) - 1
+    if spread > min(0.01 * settings.tolerance, 1e-11):
+        return solvers.solve(_scaled(kernel, tops, d, w > 0), w[w > 0], settings)
+    masses, bound, _ = solvers.solve(_scaled(kernel, tops, np.ones_like(d), w > 0), w[w > 0], settings)
+    return solvers.Solution(masses, bound + spread, bound + spread <= settings.tolerance)
+
+
 def _solve(model: str, A: Numbers, d: Numbers, w: Numbers, alpha: float, keywords: Any) -> Result:
     options = Options.parse(keywords)
     if options.compress not in ("auto", None) or options.na_rm:
@@ -80,7 +89,7 @@ def _solve(model: str, A: Numbers, d: Numbers, w: Numbers, alpha: float, keyword
         raise BadRowsError("A must have a positive entry in every row", empty.sum(), empty.argmax(), "all 0", advice)
     settings = solvers.Settings.of(options, len(kernel))
     if alpha == 0:
-        solution = solvers.solve(_scaled(kernel, tops, d, used), w[used], settings)
+        solution = _likelihood(kernel, tops, d, w, settings)
     else:
         solution = renyi.solve((kernel if used.all() else kernel[used]) / d, w[used], alpha, settings)
     f = solution.masses * (d.min() / d)

@@ -1,9 +1,10 @@
 """The mixture problem on exponential cones, for the solvers that cvxpy drives.
 
-The plain form fails already at a thousand rows. This one differs in four ways:
+The plain form fails already at a thousand rows. This one differs in five ways:
 
 - rows are divided by an estimate of their marginal, so every cone is near the point (0, 1, 1);
-- the objective is a sum, not a mean, so each cone's multiplier is near 1;
+- columns are scaled so that masses of 1, where these solvers start, are a prior that covers every row;
+- the objective is a sum, not a mean, so the cones' multipliers do not shrink with n;
 - the matrix is replaced by two thin factors, or by its larger entries, whichever is smaller;
 - the dual is solved first, because Lindsay's bound is its feasibility, which these solvers hold tightest.
 
@@ -12,9 +13,11 @@ Every answer is judged on the true matrix, and another form is tried while the b
 
 from __future__ import annotations
 
+import itertools
+import threading
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +30,18 @@ from pyrebayes.solvers.base import Best, Settings, gradient
 #: A bound per observation above this is a failure, and not an inexact answer.
 _USABLE = 1e-2
 _NEGLIGIBLE = 1e-13
+#: Warning filters belong to the process, so threads take turns to change them.
+_FILTERS = threading.Lock()
+
+
+class _Form(NamedTuple):
+    dual: bool
+    #: The objective's mean weight on a row.
+    size: float
+
+
+#: Which form a solver finishes is erratic. These are in the order that did best on hard matrices.
+_FORMS = (_Form(True, 30), _Form(False, 30), _Form(True, 1), _Form(False, 1000))
 
 
 def _factors(scaled: Array, units: Array) -> list[Any]:
@@ -36,7 +51,7 @@ def _factors(scaled: Array, units: Array) -> list[Any]:
     n, m = scaled.shape
     kept = scaled > _NEGLIGIBLE * units
     # Factors err by a share of the largest entry, which would swamp a column whose unit is tiny.
-    if np.count_nonzero(kept) > 20 * (n + m) and units.min() > 1e-8:
+    if np.count_nonzero(kept) > 20 * (n + m) and units.min() > 1e-8 * units.max():
         _, values, right = np.linalg.svd(np.linalg.qr(scaled, mode="r"), full_matrices=False)
         rank = np.count_nonzero(values > _NEGLIGIBLE * values[0])
         if rank * (n + m) < np.count_nonzero(kept):
@@ -45,17 +60,18 @@ def _factors(scaled: Array, units: Array) -> list[Any]:
     return [csr_array(scaled * kept)]
 
 
-def _attempt(matrix: Array, weights: Array, guess: Array, dual: bool, options: Mapping[str, Any]) -> Array:
+def _attempt(matrix: Array, weights: Array, guess: Array, form: _Form, options: Mapping[str, Any]) -> Array:
     """Masses from one conic program. `guess` only scales it."""
     import cvxpy as cp
 
     n = len(matrix)
     scaled = matrix / kernels.marginal(matrix, guess)[:, None]
     units = 1 / np.maximum(scaled.max(axis=0), 1)
+    units /= units.sum()
     scaled *= units
     first, *rest = _factors(scaled, units)
-    counts, costs = n * weights, n * units
-    if dual:
+    counts, costs = form.size * n * weights, form.size * n * units
+    if form.dual:
         u = cp.Variable(n)
         load, constraints = first.T @ cp.multiply(counts, u), []
         for factor in rest:
@@ -71,7 +87,7 @@ def _attempt(matrix: Array, weights: Array, guess: Array, dual: bool, options: M
             constraints = [mixed == factor @ answer]
         objective = counts @ cp.log(first @ mixed) - costs @ answer
     problem = cp.Problem(cp.Maximize(objective), constraints)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # our own bound says how inaccurate
         problem.solve(**options)
     if answer.value is None:
@@ -94,21 +110,15 @@ def solve_cones(
     for _ in range(5):
         guess = guess * gradient(matrix, weights, guess)
     best, reason = Best(name, matrix, weights, settings), ""
-    for options in tries:
-        for dual in (True, False):
-            try:
-                masses = _attempt(
-                    matrix, weights, guess, dual, {"solver": name.upper(), "verbose": settings.verbose, **options}
-                )
-            except cp.SolverError as error:
-                reason = str(error)
-                continue
-            best.is_done(masses)
-            reason = f"its best answer has a bound of {best.bound:.2g} an observation"
-            if best.bound <= _USABLE:
-                guess = 0.9 * best.masses + 0.1 * guess
-            if best.bound <= settings.tolerance:
-                return best.masses
-    if best.bound > _USABLE:
+    for options, form in itertools.product(tries, _FORMS):
+        options = {"solver": name.upper(), "verbose": settings.verbose, **options}
+        try:
+            best.is_done(_attempt(matrix, weights, guess, form, options))
+        except cp.SolverError as error:
+            reason = str(error).partition(" Try another solver")[0]
+        if best.bound <= settings.tolerance:
+            break
+    if best.bound > max(_USABLE, settings.tolerance):
+        reason = f"its best bound was {best.bound:.2g} an observation" if best.bound < np.inf else reason
         raise SolverError(f'solver "{name}" failed on this {n:,} by {m:,} problem ({reason}); pass solver="auto"')
     return best.masses

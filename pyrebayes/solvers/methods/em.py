@@ -41,7 +41,8 @@ def solve(matrix: Array, weights: Array, settings: Settings, start: Array | None
             break
         middle, second, value, _ = step(logs + move)
         bend, masses = second - move, np.exp(middle)
-        length = min(longest, max(1.0, math.sqrt(masses @ move**2 / max(masses @ bend**2, 1e-300))))
+        ratio = float(masses @ move**2) / max(float(masses @ bend**2), 1e-300)
+        length = min(longest, max(1.0, math.sqrt(ratio)))
         leap, correction, _, _ = step(logs + 2 * length * move + length**2 * bend)
         logs, move, reached, bound = step(leap + correction)
         if reached < value - 1e-15 * abs(value):

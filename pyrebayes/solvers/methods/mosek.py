@@ -46,7 +46,8 @@ def solve(matrix: Array, weights: Array, settings: Settings, start: Array | None
             'solver "mosek" needs the mosek package (pip install mosek) and a licence; or pass solver="auto"'
         ) from error
     tight = {f"MSK_DPAR_INTPNT_CO_TOL_{name}": 1e-11 for name in ("REL_GAP", "PFEAS", "DFEAS")}
-    tries = [{"mosek_params": {**tight, **given}}, {"mosek_params": given}]
+    # An answer that Mosek stalled on is accepted, since Lindsay's bound judges it.
+    tries = [{"mosek_params": named, "accept_unknown": True} for named in ({**tight, **given}, given)]
     try:
         return solve_cones("mosek", matrix, weights, settings, tries)
     except mosek.Error as error:
