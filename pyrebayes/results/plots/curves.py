@@ -1,0 +1,32 @@
+"""Pictures of the estimators that are not mixtures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyrebayes.results.record import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _line(result: Result, field: str, ax: Axes, style: dict[str, Any]) -> None:
+    order = np.argsort(result["x"])
+    ax.plot(result["x"][order], result[field][order], **style)
+    ax.set_xlabel("x")
+
+
+def density(result: Result, ax: Axes, style: dict[str, Any]) -> None:
+    _line(result, "y", ax, style)
+    ax.set_ylabel("density" if result.model == "medde" or "H" in result else "mass at each grid point")
+    ax.update_datalim([(result["x"][0], 0)])
+
+
+def tweedie_rule(result: Result, ax: Axes, style: dict[str, Any]) -> None:
+    _line(result, "d", ax, {"label": "Bayes rule", **style})
+    ends = [result["x"].min(), result["x"].max()]
+    ax.plot(ends, ends, color="0.5", linestyle="--", linewidth=1, label="no shrinkage", zorder=1)
+    ax.set_ylabel("posterior mean")
+    ax.legend(fontsize="small")

@@ -1,0 +1,151 @@
+"""Pictures over the grid: the prior, and Lindsay's gradient."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.certificate.sweep import sweep
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import NoRowsError, Outline
+from pyrebayes.results.plots.evidence import rule_rows
+from pyrebayes.results.plots.view import View, is_log_spaced
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pyrebayes.results.fit import Fit
+
+#: Beyond this many atoms, bubbles run together.
+_MOST_BUBBLES = 150
+#: The most kernel values that the gradient of the full data may cost: about a second.
+_MOST_WORK = 1e8
+
+
+def _points(fit: Fit) -> tuple[Array, Array]:
+    """A one-way fit's distinct points in ascending order, and their masses."""
+    found = fit._estimate
+    points, slots = np.unique(found.grid, return_inverse=True)
+    return points, np.asarray(np.bincount(slots, found.masses), dtype=np.float64)
+
+
+def _frame(fit: Fit, ax: Axes) -> None:
+    points, masses = _points(fit)
+    view = View.of_prior(points, masses)
+    view.apply(ax, masses[~view.holds(points)].sum(), "the mass")
+    ax.set_xlabel("parameter")
+
+
+def _pairs(fit: Fit, grid: Array) -> Array:
+    """Points of a two-way grid as a row of u and a row of v."""
+    return grid.T[[fit._member("u"), fit._member("v")]]
+
+
+def _frame_pairs(fit: Fit, ax: Axes) -> None:
+    for name, set_scale in ("u", ax.set_xscale), ("v", ax.set_yscale):
+        if is_log_spaced(np.unique(fit[name])):
+            set_scale("log")
+    ax.set(xlabel="u", ylabel="v")
+
+
+def _heat(ax: Axes, u: Array, v: Array, values: Array, label: str, style: dict[str, Any]) -> None:
+    """`values` has a row for each v and a column for each u."""
+
+    def edges(points: Array) -> Array:
+        if points.size == 1:
+            return points[0] + (abs(points[0]) or 1) * np.array([-0.05, 0.05])
+        return np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
+
+    mesh = ax.pcolormesh(edges(u), edges(v), values, **{"cmap": "Blues", "vmin": 0, **style})
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+
+
+def _joint(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
+    places, masses = _pairs(fit, fit._posterior.atoms), fit._posterior.masses
+    u, v = np.unique(fit["u"]), np.unique(fit["v"])
+    if len(masses) > _MOST_BUBBLES and len(masses) > 0.02 * u.size * v.size:
+        table = np.zeros((v.size, u.size))
+        table[np.searchsorted(v, places[1]), np.searchsorted(u, places[0])] = masses
+        _heat(ax, u, v, table, "prior mass", style)
+    else:
+        area = 500 / masses.max()
+        bubbles = ax.scatter(*places, **{"s": area * masses, "alpha": 0.6, **style})
+        ax.update_datalim([(u[0], v[0]), (u[-1], v[-1])])
+        ax.margins(0.08)
+        if "s" not in style:
+            keys = [float(f"{share * masses.max():.1g}") for share in (0.04, 0.2, 0.6)]
+            look = {"color": bubbles.get_facecolor()[:1], "alpha": 0.6}
+            marks = [ax.scatter([], [], area * key, **look) for key in keys]
+            ax.legend(marks, [f"{key:g}" for key in keys], title="prior mass", labelspacing=1.2, fontsize="small")
+    _frame_pairs(fit, ax)
+
+
+def prior(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
+    from pyrebayes.models.logspline import DensityFit
+
+    if fit._estimate.grid.ndim == 2:
+        return _joint(fit, ax, style)
+    if isinstance(fit, DensityFit):
+        order = np.argsort(fit.x)
+        ax.plot(fit.x[order], fit.y[order], **style)
+    else:
+        atoms, masses = fit._posterior.atoms, fit._posterior.masses
+        (heads,) = ax.plot(atoms, masses, **{"marker": "o", "markersize": 4, "linestyle": "", **style})
+        ax.vlines(atoms, 0, masses, color=heads.get_color(), alpha=heads.get_alpha())
+    ax.set_ylabel("prior density" if isinstance(fit, DensityFit) else "prior mass")
+    ax.set_ylim(bottom=0)
+    return _frame(fit, ax)
+
+
+def _some(points: Array, most: int) -> Array:
+    points = np.unique(points)
+    return points[np.unique(np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int))]
+
+
+def _gradient(fit: Fit, at: Array) -> tuple[Array, str]:
+    """D at some points, and its label, which says so if nodes had to stand in for the data."""
+    found, atoms = fit._estimate, fit._posterior.atoms
+    source, table, label = found.source, None, "gradient D"
+    if not isinstance(source, Sample) or source.n * len(at) > _MOST_WORK:
+        table = rule_rows(found)
+        if table is None and isinstance(source, Outline):
+            raise NoRowsError(f'kind="gradient" needs the observations, and a fit {source.cause} does not hold them')
+        label += "" if table is None else f" on the {len(table):,} nodes solved on"
+    else:
+        source.verify()
+    masses = np.concatenate([np.zeros(len(at)), fit._posterior.masses])
+    logs = sweep(found.family, source, np.concatenate([at, atoms]), masses, table)[1]
+    return np.exp(np.minimum(logs[: len(at)], 200)), label
+
+
+def gradient(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
+    found, atoms = fit._estimate, fit._posterior.atoms
+    if found.grid.ndim == 2:
+        u, v = _some(fit["u"], 80), _some(fit["v"], 80)
+        at = _pairs(fit, np.stack(np.meshgrid(u, v), axis=-1).reshape(-1, 2)).T
+        values, label = _gradient(fit, at)
+        _heat(ax, u, v, values.reshape(v.size, u.size), label, {"vmax": min(max(values.max(), 1), 3), **style})
+        if len(atoms) <= _MOST_BUBBLES:
+            ax.plot(*_pairs(fit, atoms), "o", color="C1", markersize=3, label="atoms")
+            ax.legend(fontsize="small")
+        return _frame_pairs(fit, ax)
+
+    at = _some(found.grid, 1000)
+    if found.gridless:
+        view = View.of_prior(*_points(fit))
+        low, high = found.family.atom_range(*found.source.extent)
+        at = np.union1d(found.family.default_grid(low, high, 300), view.spaced(300))
+    at = np.union1d(at, atoms)
+    values, label = _gradient(fit, at)
+    (line,) = ax.plot(at, values, **{"label": "D", **style})
+    ax.axhline(1, color="0.5", linestyle="--", linewidth=1, label="1, the bound at the optimum", zorder=1)
+    if len(atoms) <= _MOST_BUBBLES:
+        ax.plot(atoms, values[np.searchsorted(at, atoms)], "o", color=line.get_color(), markersize=4, label="atoms")
+    if values.max() > 100:
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=max(values.min(), 1e-3))
+    ax.set_ylabel(label)
+    ax.legend(fontsize="small")
+    return _frame(fit, ax)
