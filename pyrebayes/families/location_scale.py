@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,32 +21,38 @@ from pyrebayes.inputs.rows import Rows
 _SAMPLE_SIZE = Domain(
     "a sample size above 1", low=math.nextafter(1.0, 2.0), advice="one value has no variance, so remove those rows"
 )
+#: At n = 1e5 and m from 3 to 20, this is about the smallest rule that passes the engine's check at the first try.
+_CELL_SIDE, _CELL_DEGREE = 1.7, 8
 
 
-def _precision(rows: Rows) -> Array:
+def mean_precision(rows: Rows) -> Array:
     """W, for which the mean has variance v / W."""
     return rows["m"] * rows.columns.get("w", 1.0)
 
 
-def _log_kernel(rows: Rows, u: Array | float, v: Array | float) -> Array:
+def log_joint(rows: Rows, u: Array | float, v: Array | float) -> Array:
     """-(W (t - u)^2 + (m - 1) s) / 2v - (m / 2) log v. Expanding the square would lose data far from 0."""
     out = rows.x - u
     out *= out
-    precision = _precision(rows)
+    precision = mean_precision(rows)
     out += (rows["m"] - 1) * rows["s"] / precision
-    out = out * (-0.5 * precision / v) if np.ndim(u) == 0 else np.multiply(out, -0.5 * precision / v, out=out)
+    out = np.multiply(out, -0.5 * precision / v, out=out if np.ndim(u) else None)
     out -= rows["m"] * (0.5 * np.log(v))
     return out
 
 
+def _bands(known: Array) -> tuple[Array, Array]:
+    """`bands`, except that a value which all rows share stands for itself."""
+    return bands(known, step=1.0) if np.ndim(known) else (known, known)
+
+
 def _chart(rows: Rows) -> list[Array]:
-    band, size = bands(rows["m"], step=CFG[0])
-    spread, variance = bands(rows["s"], step=CFG[1] * np.sqrt(2 / size))
-    weight_band, weight = bands(rows.columns.get("w", 1.0), step=CFG[0])
-    return [rows.x * np.sqrt(size * weight / variance) / CFG[2], spread, band, weight_band]
-
-
-CFG = [1.0, 1.0, 1.0]
+    """The mean and the log variance, each in units of `_CELL_SIDE` standard errors, and then m and w."""
+    size_band, size = _bands(rows["m"])
+    weight_band, weight = _bands(rows.columns.get("w", 1.0))
+    step: Any = _CELL_SIDE * np.sqrt(2 / size)
+    variance_band, variance = bands(rows["s"], step)
+    return [rows.x * np.sqrt(size * weight / variance) / _CELL_SIDE, variance_band, size_band, weight_band]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,18 +61,19 @@ class MeanAndVariance(TwoWay):
 
     columns = {"t": REAL, "s": VARIANCE, "m": _SAMPLE_SIZE}
     signed = True
+    cell_degree = _CELL_DEGREE
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
-        return _log_kernel(rows, t[..., 0], t[..., 1])
+        return log_joint(rows, t[..., 0], t[..., 1])
 
     def log_offset(self, rows: Rows) -> Array:
         r = (rows["m"] - 1) / 2
         gamma = stirling(r) + r + np.log(r) + (r - 1) * np.log(rows["s"])
-        return gamma + 0.5 * np.log(_precision(rows) / (2 * math.pi))
+        return gamma + 0.5 * np.log(mean_precision(rows) / (2 * math.pi))
 
     def peaks(self, rows: Rows) -> Mapping[str, tuple[Array, Array]]:
         s = rows["s"]
-        return {"u": (rows.x, np.sqrt(s / _precision(rows))), "v": (s, s * np.sqrt(2 / (rows["m"] - 1)))}
+        return {"u": (rows.x, np.sqrt(s / mean_precision(rows))), "v": (s, s * np.sqrt(2 / (rows["m"] - 1)))}
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
         return _chart(rows)
@@ -88,6 +96,7 @@ class _PanelMargin(Family):
     """A likelihood for one of a panel's two parameters, up to terms that are free of it."""
 
     columns = Panel.columns
+    cell_degree = _CELL_DEGREE
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
         return _chart(rows)
@@ -100,7 +109,7 @@ class StudentMean(_PanelMargin):
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         out = rows.x - t
         out *= out
-        out *= _precision(rows) / ((rows["m"] - 1) * rows["s"])
+        out *= mean_precision(rows) / ((rows["m"] - 1) * rows["s"])
         np.log1p(out, out=out)
         out *= -0.5 * rows["m"]
         return out
@@ -116,7 +125,7 @@ class GivenOther(_PanelMargin):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         def term(atom: float, mass: float) -> Array:
-            out = _log_kernel(rows, t, atom) if self.free == "u" else _log_kernel(rows, atom, t)
+            out = log_joint(rows, t, atom) if self.free == "u" else log_joint(rows, atom, t)
             out += math.log(mass)
             return out
 

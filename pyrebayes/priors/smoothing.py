@@ -10,6 +10,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers, frozen
 from pyrebayes.certificate import Certificate
 from pyrebayes.inputs.columns import POSITIVE, scalar, vector
+from pyrebayes.inputs.source import Outline
 from pyrebayes.models.logspline import DensityFit
 from pyrebayes.priors.quantiles import bwKW, bwKW2
 from pyrebayes.priors.reading import one_way, two_way
@@ -58,9 +59,11 @@ def _spread(masses: Array, points: Array, name: str, bandwidth: float, k: int) -
 def _with_masses(fit: Fit, kind: type[Kind], masses: Array) -> Kind:
     """The same model and data under another prior. Whatever depends on the prior is worked out afresh."""
     out = kind(fit.model, dataclasses.replace(fit._estimate, masses=masses, certificate=Certificate(), gridless=False))
-    out._fields = tuple(name for name in fit if name != "unique")
+    out._fields = tuple(name for name in fit if name not in ("logL", "unique"))
+    if isinstance(fit._shown, Outline):  # without the observations, these cannot be worked out afresh
+        out._fields = tuple(name for name in out if name not in ("logLik", "gap"))
     kept = {name: vars(fit)[name] for name in fit._own if name not in _STALE}
-    if "logL" in fit:
+    if "logL" in fit and "gap" in out:
         kept["logL"] = out.logLik
     return out._with(shown=fit._shown, echoes=fit._echoes, **kept)
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from pyrebayes.arrays import Numbers
 from pyrebayes.inputs.columns import Domain, as_column, scalar, vector
+
+Excess = Callable[[float], float]
 
 _NUMBER = Domain("a number", -math.inf, math.inf)
 #: A sum of posterior probabilities can pass 1 by rounding.
@@ -48,35 +51,46 @@ def ThreshFDR(lambda_: Numbers, stat: Numbers, v: Numbers) -> Any:
         return np.r_[0.0, np.cumsum(1 - v[order])][counts] / counts
 
 
-def _bracket(excess: Callable[[float], float], low: float, high: float) -> tuple[float, float] | None:
-    """Two points between which `excess` reaches 0, looking outwards from these.
+def _walk(excess: Excess, start: float, first: float) -> Iterator[tuple[float, float]]:
+    """Points ever further from `start`, by way of `first`, with the excess at each.
 
-    Where it is NaN, as `ThreshFDR` is beyond the data, the search closes in on the edge of its domain.
+    On meeting NaN, as `ThreshFDR` is beyond the data, the walk closes in on the edge of the domain instead.
     """
-    width = high - low
-    inner = (low + width * share for share in (0, 1, *np.linspace(0, 1, 33)[1:-1]))
-    outer = (end + sign * width * 2.0**power for power in range(64) for end, sign in ((low, -1), (high, 1)))
-    start = next((x for points in (inner, outer) for x in points if not math.isnan(excess(x))), None)
-    if start is None:
-        return None
-    side = np.sign(excess(start))
-    # For each direction: the furthest point known to be on the start's side, and the next point to try.
-    reached = [start, start]
-    trial = [low if low < start else start - width, high if high > start else start + width]
-    undefined = [math.nan, math.nan]
-    for way in [1, 0] * _MOST_STEPS:
-        x = trial[way]
-        if x in (reached[way], undefined[way]) or math.isinf(x):
-            continue
+    reached, undefined, x = start, None, first
+    for _ in range(_MOST_STEPS):
+        if x in (reached, undefined) or math.isinf(x):
+            return
         value = excess(x)
         if math.isnan(value):
-            undefined[way] = x
-        elif side == 0 or np.sign(value) != side:
-            return reached[way], x
+            undefined = x
         else:
-            reached[way] = x
-        trial[way] = x + (x - start) if math.isnan(undefined[way]) else (reached[way] + undefined[way]) / 2
-    return (start, start) if side == 0 else None
+            reached = x
+            yield x, value
+        x = x + (x - start) if undefined is None else (reached + undefined) / 2
+
+
+def _bracket(excess: Excess, low: float, high: float) -> tuple[float, float] | None:
+    """Two points between which `excess` reaches 0, looking outwards from these."""
+    width = high - low
+    inner = (low, high, *np.linspace(low, high, 33)[1:-1])
+    outer = (end + sign * width * 2.0**power for power in range(64) for end, sign in ((low, -1), (high, 1)))
+    start = next((x for x in itertools.chain(inner, outer) if not math.isnan(excess(x))), None)
+    if start is None:
+        return None
+    level = excess(start)
+    if level == 0:
+        return start, start
+    firsts = high if high > start else start + width, low if low < start else start - width
+    walks = [(abs(level), start, _walk(excess, start, first)) for first in firsts]
+    while walks:
+        # The nearer walk goes on, so that F is not tried where it need not be defined; in a tie they take turns.
+        walks.sort(key=lambda entry: entry[0])
+        _, reached, walk = walks.pop(0)
+        for x, value in itertools.islice(walk, 1):
+            if np.sign(value) != np.sign(level):
+                return reached, x
+            walks.append((abs(value), x, walk))
+    return None
 
 
 def Finv(y: float, F: Callable[..., Any], interval: Numbers = (0, 1), *args: Any, **keywords: Any) -> float:

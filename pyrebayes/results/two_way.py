@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import Any, Literal, Self, cast
 
 import numpy as np
 
 from pyrebayes.arrays import Array, frozen
+from pyrebayes.certificate import gap_from
+from pyrebayes.certificate.location_scale import log_largest_gradient
+from pyrebayes.families.location_scale import Panel
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.results.fit import Estimate, Fit
 from pyrebayes.results.posterior import Belief
@@ -94,11 +98,25 @@ class TwoWayFit(Fit):
     @functools.cached_property
     def dy(self) -> Array:
         # WTLVmix calls its posterior means dx and dy.
-        return self.dv if self.model == "WTLVmix" else Fit.dy.func(self)
+        return self.dv if self.model == "WTLVmix" else super().dy
 
     @functools.cached_property
     def logLik(self) -> Any:
-        return Fit.logLik.func(self) + self._log_rest
+        # super().logLik would cache the value without the panel's term, where another thread could read it.
+        known = self._estimate.certificate.log_likelihood
+        return self._log_rest + (self._posterior.log_likelihood(self._estimate.source) if known is None else known)
+
+    @functools.cached_property
+    def gap(self) -> float:
+        found = self._estimate
+        if found.certificate.gap is None and isinstance(found.family, Panel):
+            # A sweep would be slow here, where the default grid can have 90,000 pairs.
+            found.source.verify()
+            rows = found.source.gather()
+            log_marginal = self._posterior.evaluate(lambda belief: belief.log_marginal, rows)
+            gap = gap_from(log_largest_gradient(rows, log_marginal, self.u, self.v), found.source.size)
+            self._estimate = dataclasses.replace(found, certificate=found.certificate._replace(gap=gap))
+        return super().gap
 
     def __repr__(self) -> str:
         found = self._estimate

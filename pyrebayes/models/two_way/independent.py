@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -65,8 +64,9 @@ class _Steps:
         family = GivenOther(free, tuple(other.grid[support].tolist()), tuple(other.masses[support].tolist()))
         return engine.estimate(family, self.source, self.u if free == "u" else self.v, self.options)
 
-    def product(self, means: Estimate, variances: Estimate, earlier: Sequence[str] = ()) -> Estimate:
-        status = next((s for s in (*earlier, variances.status, means.status) if s != "OPTIMAL"), "OPTIMAL")
+    def product(self, means: Estimate, variances: Estimate, earlier: str = "OPTIMAL") -> Estimate:
+        """The fit under both priors. It is optimal only if they are, and the `earlier` steps were."""
+        status = next((s for s in (earlier, variances.status, means.status) if s != "OPTIMAL"), "OPTIMAL")
         masses = np.outer(variances.masses, means.masses).ravel()
         return Estimate(Panel(), self.source, self.grid, masses, means.rule, status, Certificate())
 
@@ -89,7 +89,7 @@ def WTLVmix(
     means of u and v under the product prior. `predict` and `Lfdr` are about u.
 
     The options apply to each one-way fit. ``gap`` bounds what any joint prior on the grid could add to
-    ``logLik``, so it is not small even when both fits are optimal.
+    ``logLik``, so it is large even when both fits are optimal.
 
     Parameters
     ----------
@@ -131,7 +131,7 @@ def WLVmix(
     ``du`` and ``dv`` are the posterior means. `predict` and `Lfdr` are about u.
 
     The options apply to each one-way fit. ``gap`` bounds what any joint prior on the grid could add to the
-    last ``logLik``, so it is not small even when the rounds have converged.
+    last ``logLik``, so it is large even when the rounds have converged.
 
     Parameters
     ----------
@@ -153,7 +153,7 @@ def WLVmix(
     settings, eps, most = Options.parse(options), scalar(eps, "eps", NON_NEGATIVE), scalar(maxit, "maxit", _ROUNDS)
     source, rest = read_panel(y, id, w, weights, settings)
     steps = _Steps.of(source, u, v, eps, settings)
-    variances, rounds, earlier = steps.variances(), [], []
+    variances, rounds, earlier = steps.variances(), [], "OPTIMAL"
     while True:
         means = steps.given(variances, "u")
         found = steps.product(means, variances, earlier)
@@ -161,4 +161,4 @@ def WLVmix(
         rounds.append(fit.logLik)
         if len(rounds) == most or (len(rounds) > 1 and rounds[-1] - rounds[-2] < eps):
             return fit._with(logLik=frozen(rounds))
-        variances, earlier = steps.given(means, "v"), [found.status]
+        variances, earlier = steps.given(means, "v"), found.status
