@@ -16,6 +16,7 @@ from pyrebayes.inference.asking import LEVEL, Question, candidate_grid, weights_
 from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.quadrature.table import tabulate
 from pyrebayes.results.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class _Null(NamedTuple):
         return cls(-threshold, threshold)
 
     def holds(self, t: Array) -> Array:
-        return 1.0 * ((t >= self.low) & (t <= self.high))
+        return ((t >= self.low) & (t <= self.high)).astype(np.float64)
 
 
 def _rule_rows(fit: Fit) -> Rows:
@@ -57,7 +58,12 @@ def _rule_rows(fit: Fit) -> Rows:
             "fit again, or pass null_weight=0 to use the saved prior as it is"
         )
     varying = found.family.from_points(list(found.rule.nodes.reshape(len(found.rule.weights), -1).T))
-    columns = {**found.source.shared, **dict(zip(found.source.ranges, varying, strict=True))}
+    shared = dict(found.source.shared)
+    if len(varying) < len(found.source.ranges):  # a known parameter differs only in rows that do not count
+        for name in list(found.source.ranges)[1:]:
+            table = tabulate(found.source, 1, [name])
+            shared |= {} if table is None else {name: float(table[name][0])}
+    columns = shared | dict(zip([name for name in found.source.ranges if name not in shared], varying, strict=True))
     return Rows({name: columns[name] for name in found.family.columns}, found.rule.weights)
 
 
@@ -88,10 +94,12 @@ def select(
     threshold: float,
     fdr: float,
     alternative: str,
-    null_weight: float,
+    null_weight: float | None,
     known: Mapping[str, Numbers],
 ) -> pd.DataFrame:
     null, rate = _Null.of(scalar(threshold, "threshold"), alternative), scalar(fdr, "fdr", LEVEL)
+    if null_weight is None:  # this moves the null's share by about its sampling error
+        null_weight = math.sqrt(fit._estimate.source.size)
     null_weight = scalar(null_weight, "null_weight", NON_NEGATIVE)
     question = Question.of(fit, "select", x, known)
     prior = _cautious_prior(fit, null, null_weight) if null_weight else fit._posterior

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Numbers, require_room
+from pyrebayes.families.exponential import ExponentialFamily
+from pyrebayes.families.gamma import GammaKernel
 from pyrebayes.families.likelihood import block_rows
+from pyrebayes.families.normal import Normal
 from pyrebayes.inference.asking import LEVEL, Question, require_one_way
 from pyrebayes.inputs.columns import Domain, scalar
-from pyrebayes.results.posterior import Belief, Statistic
+from pyrebayes.inputs.source import BLOCK, Source
+from pyrebayes.results.posterior import Belief, Posterior, Statistic
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pyrebayes.results.fit import Fit
 
+#: Kernels whose likelihood ratios, and so whose posterior quantiles, are monotone in x.
+_MONOTONE = (Normal, GammaKernel, ExponentialFamily)
+#: With fewer rows, one pass of Bayes' rule for all the columns beats a table for each.
+_MANY_ROWS = 50_000
 _SIZE = Domain("a whole number, 1 or more", low=1.0, high=sys.float_info.max, whole=True)
 
 
@@ -32,8 +40,18 @@ def _sd(belief: Belief) -> Array:
 
 def _lfsr(belief: Belief) -> Array:
     # Each tail is summed directly, since 1 minus the other would lose a small one.
-    below, above = (belief.expect(1.0 * side) for side in (belief.atoms <= 0, belief.atoms >= 0))
+    below, above = (belief.expect(side.astype(np.float64)) for side in (belief.atoms <= 0, belief.atoms >= 0))
     return np.minimum(np.minimum(below, above), 1.0)
+
+
+def _columns(prior: Posterior, statistics: Sequence[Statistic], source: Source) -> Array:
+    if source.n < _MANY_ROWS or len(source.ranges) > 1 or not isinstance(prior.family, _MONOTONE):
+        return prior.per_row(lambda belief: np.column_stack([each(belief) for each in statistics]), source)
+    # A quantile that is the same at both ends of a panel is then constant on it, so it can be tabulated like
+    # the smooth columns. Rows in a panel where it jumps are worked out one by one.
+    source.verify()
+    tables = [prior.evaluator(each, source, smooth=True) for each in statistics]
+    return source.per_row(lambda rows: np.column_stack([table(rows) for table in tables]), BLOCK // 4)
 
 
 def summarise(fit: Fit, x: Numbers, level: float, known: Mapping[str, Numbers]) -> pd.DataFrame:
@@ -46,8 +64,7 @@ def summarise(fit: Fit, x: Numbers, level: float, known: Mapping[str, Numbers]) 
         **{name: functools.partial(Belief.quantile, level=value) for name, value in levels.items()},
         **({"lfsr": _lfsr} if fit._estimate.family.signed else {}),
     }
-    values = fit._posterior.per_row(lambda b: np.column_stack([f(b) for f in statistics.values()]), question.source)
-    return question.table(values, list(statistics))
+    return question.table(_columns(fit._posterior, list(statistics.values()), question.source), list(statistics))
 
 
 def draw(fit: Fit, x: Numbers, size: int, rng: Any, known: Mapping[str, Numbers]) -> Array:

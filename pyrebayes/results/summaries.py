@@ -113,7 +113,7 @@ class Summaries:
         fdr: float = 0.05,
         *,
         alternative: str = "greater",
-        null_weight: float = 10.0,
+        null_weight: float | None = None,
         **known: Numbers,
     ) -> pd.DataFrame:
         """Select the rows whose parameter is beyond a threshold, with the false discovery rate controlled.
@@ -132,9 +132,9 @@ class Summaries:
         alternative
             ``"greater"`` for t > threshold, ``"less"`` for t < threshold, ``"two-sided"`` for abs(t) > threshold.
         null_weight
-            The prior is refitted as if this many more rows were known to be null. The data cannot tell mass
-            at the threshold from mass just beyond it, and this settles the doubt for the null. With 0, the
-            fitted prior is used as it is, which can give several times the rate asked for.
+            The prior is refitted as if this many more rows were known to be null; by default sqrt(n). The
+            data cannot tell mass at the threshold from mass just beyond it, and this settles the doubt for
+            the null. With 0, the fitted prior is used as it is, which can give several times the rate asked for.
 
         Examples
         --------

@@ -191,3 +191,8 @@ def test_each_cdf_accumulates_its_kernel(family, known, start):
     grid = np.array([0, 0.3, 1] if family.discrete else [0.3, 1.6])
     expected = [[total(cut, t) for t in grid] for cut in cuts]
     np.testing.assert_allclose(cdf_matrix(family, known, cuts, grid), expected, atol=1e-6)
+
+
+def test_a_fit_with_no_grid_ranges_over_more_than_its_atoms(rng):
+    x = rng.normal(rng.normal(size=150))
+    np.testing.assert_allclose(rb.GLmix(x, "auto").confint(1), rb.GLmix(x).confint(1), atol=0.005)

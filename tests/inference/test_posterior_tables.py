@@ -59,11 +59,13 @@ def test_new_rows_match_brute_force(seed, level, sigma):
     pd.testing.assert_frame_equal(fit.posterior(x, level, sigma=sigma), expected, rtol=1e-8, atol=1e-12)
 
 
-def test_many_rows_match_brute_force(rng):
-    x = rng.normal(rng.choice([0, 3], 150_000))
-    fit = rb.GLmix(x)
-    expected = by_hand(fit, stats.norm.logpdf(x[::50, None], fit.x))
-    np.testing.assert_allclose(fit.posterior()[::50], expected, rtol=1e-8, atol=1e-12)
+@pytest.mark.parametrize("model", ["GLmix", "ChiSqmix"])
+def test_many_rows_are_tabulated_without_changing_the_answer(rng, model):
+    t = rng.choice([0.1, 1, 3], 60_000)
+    fit = rb.GLmix(x := rng.normal(t)) if model == "GLmix" else rb.ChiSqmix(x := t * rng.chisquare(5, t.size) / 5, 5)
+    plain = pd.concat([fit.posterior(part) for part in np.split(x, 2)], ignore_index=True)
+    pd.testing.assert_frame_equal(fit.posterior(), plain, rtol=1e-8, atol=0)
+    assert fit.posterior().upper.equals(plain.upper)
 
 
 def test_index_is_kept_and_missing_rows_are_nan():
@@ -78,7 +80,7 @@ def test_index_is_kept_and_missing_rows_are_nan():
 
 
 def test_a_single_atom_has_no_spread():
-    table = rb.GLmix(np.full(5000, 0.1), v=[0.1]).posterior()
+    table = rb.GLmix(np.linspace(0, 1, 60_000), v=[0.1]).posterior()
     assert (table.sd == 0).all()
     assert (table["mean"] == 0.1).all()
 

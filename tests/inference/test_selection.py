@@ -52,7 +52,7 @@ def test_qvalues_are_running_means_with_ties_together(seed, threshold, alternati
 def test_the_cautious_prior_is_the_penalised_maximum(rng):
     x, grid = rng.normal(rng.choice([0, 1], 50)), np.array([0.0, 1.0])
     kernel, shares = stats.norm.pdf(x[:, None], grid), np.linspace(1e-5, 1, 100_000)
-    share = shares[(np.log(kernel @ [shares, 1 - shares]).sum(axis=0) + 10 * np.log(shares)).argmax()]
+    share = shares[(np.log(kernel @ [shares, 1 - shares]).sum(axis=0) + np.sqrt(50) * np.log(shares)).argmax()]
     expected = share * kernel[:, 0] / (kernel @ [share, 1 - share])
     np.testing.assert_allclose(rb.GLmix(x, grid).select().lfdr, expected, atol=1e-4)
 
@@ -83,3 +83,15 @@ def test_a_threshold_beyond_the_grid():
 def test_bad_arguments_are_named(bad):
     with pytest.raises(ValueError, match=f"{next(iter(bad))} must be"):
         rb.GLmix([0.0, 1]).select(**bad)
+
+
+@pytest.mark.parametrize("idle", [{"sigma": np.inf, "weights": 1}, {"sigma": 2, "weights": 0}])
+def test_a_row_that_does_not_count_leaves_the_others_alone(rng, idle):
+    x, grid = rng.normal(rng.choice([0, 3], 2000)), np.linspace(-4, 7, 100)
+    fit = rb.HGmix([*x, 0], v=grid, **{name: [*np.ones(2000), value] for name, value in idle.items()})
+    np.testing.assert_allclose(fit.select().lfdr[:-1], rb.GLmix(x, grid).select().lfdr, atol=1e-3)
+
+
+def test_a_fit_with_no_grid(rng):
+    x = rng.normal(rng.choice([0, 3], 2000))
+    np.testing.assert_allclose(rb.GLmix(x, "auto").select().lfdr, rb.GLmix(x).select().lfdr, atol=0.01)
