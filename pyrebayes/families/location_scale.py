@@ -43,7 +43,7 @@ def log_joint(rows: Rows, u: Array | float, v: Array | float) -> Array:
 
 def _bands(known: Array) -> tuple[Array, Array]:
     """`bands`, except that a value which all rows share stands for itself."""
-    return bands(known, step=1.0) if np.ndim(known) else (known, known)
+    return bands(known, step=0.75) if np.ndim(known) else (known, known)
 
 
 def _chart(rows: Rows) -> list[Array]:
