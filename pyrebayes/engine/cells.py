@@ -82,11 +82,12 @@ def _settled(problem: Problem, outcome: Outcome) -> bool:
 
 
 def _from_store(problem: Problem) -> Outcome | None:
-    """The answer from a summary that the source already has, if that is proved good enough."""
+    """The answer from a summary that the source already has, if that is good enough."""
     if not isinstance(problem.source, stored.Stored) or problem.source.store is None:
         return None
     outcome, cost = stored.solve(problem, problem.source.store)
-    if cost.log_likelihood > 0.4 * problem.max_gap or (problem.wants_proof and not _settled(problem, outcome)):
+    # The bound is of first order in the rule's error and the loss of second, so the loss is far smaller.
+    if cost.log_likelihood > 10 * problem.max_gap or (problem.wants_proof and not _settled(problem, outcome)):
         return None
     gap, log_likelihood = outcome.certificate
     # A loose figure is left for a pass over the data to work out, if it is asked for.

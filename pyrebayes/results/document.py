@@ -11,7 +11,7 @@ import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn, TypeAlias, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -114,7 +114,8 @@ def span(value: Any, name: str) -> tuple[float, float]:
     return low, high
 
 
-class Unsaved(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Unsaved:
     """Stands for a function, which a file cannot hold."""
 
     name: str

@@ -6,6 +6,8 @@ import functools
 import io
 import itertools
 import math
+import operator
+import sys
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -72,9 +74,8 @@ def _on_blocks(work: Work, number: np.ndarray, *blocks: np.ndarray) -> Any:
 
 
 def _on_series(work: Work, names: Sequence[str], *parts: Any) -> Any:
-    import pandas as pd
-
-    return pd.Series(work(None, list(map(_numbers, parts, names))), index=parts[0].index, copy=False)
+    *arrays, index = _all_numbers(names, *parts)
+    return _series((work(None, arrays), index), 0)
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
@@ -85,28 +86,60 @@ def _numbers(values: Any, name: str) -> np.ndarray:
 
 
 def _is_series(values: Any) -> bool:
-    return is_lazy(values) and hasattr(values, "divisions")
+    return is_lazy(values) and hasattr(type(values), "divisions")
 
 
 def _one_column(values: Any, name: str) -> Any:
     """A Dask Series or a Dask array, in one dimension."""
-    if not hasattr(type(values), "ndim"):
+    if not (isinstance(values, da.Array) or _is_series(values)):
         raise TypeError(f"{name} must be a Dask array or Series, not a {type(values).__name__}")
     if _is_series(values) and values.ndim == 2 and len(values.columns) == 1:
         return values[values.columns[0]]
     if not _is_series(values) and values.ndim == 2 and values.shape[1] == 1:
         return values[:, 0]
-    if values.ndim > 1:
+    if values.ndim != 1:
         raise ValueError(f"{name} must be a vector, but it has {values.ndim} dimensions; pass one column")
     return values
 
 
-def _as_array(values: Any, name: str) -> da.Array:
-    meta = np.empty(0)
-    if _is_series(values):
-        return values.map_partitions(_numbers, name, meta=meta)
-    as_numeric(np.empty(0, values.dtype), name)
-    return values.map_blocks(_numbers, name, meta=meta)
+def _of_one_frame(columns: Sequence[Any]) -> bool:
+    """Whether these are all Series that Dask knows to have the same rows in every partition."""
+    if not all(map(_is_series, columns)):
+        return False
+    # Dask has no public test for this. Without it, the columns are read apart and paired by position.
+    module = sys.modules.get("dask.dataframe.dask_expr._expr") or sys.modules.get("dask_expr._expr")
+    test = getattr(module, "are_co_aligned", None)
+    return len(columns) == 1 or (test is not None and test(*(column.expr for column in columns)))
+
+
+def _all_numbers(names: Sequence[str], *parts: Any) -> tuple[Any, ...]:
+    return (*map(_numbers, parts, names), parts[0].index)
+
+
+def _joint(columns: Mapping[str, Any]) -> da.Array:
+    """For Series of one frame, an array whose blocks are tuples: each column's numbers, and then the index."""
+    first, *others = columns.values()
+    return first.map_partitions(functools.partial(_all_numbers, tuple(columns)), *others, meta=np.empty(0))
+
+
+def _series(joint: tuple[Any, ...], place: int) -> Any:
+    import pandas as pd
+
+    return pd.Series(joint[place], index=joint[-1], dtype="f8", copy=False)
+
+
+def _as_arrays(columns: Mapping[str, Any]) -> dict[str, da.Array]:
+    """Dask arrays of numbers. The columns of one frame share the tasks that read it."""
+    meta, values = np.empty(0), list(columns.values())
+    if values and _of_one_frame(values):
+        joint = _joint(columns)
+        return {name: joint.map_blocks(operator.getitem, index, meta=meta) for index, name in enumerate(columns)}
+    arrays = {}
+    for name, column in columns.items():
+        if not _is_series(column):
+            as_numeric(np.empty(0, column.dtype), name)
+        arrays[name] = (column.map_partitions if _is_series(column) else column.map_blocks)(_numbers, name, meta=meta)
+    return arrays
 
 
 def _cut(vector: Numbers, chunks: tuple[int, ...]) -> da.Array:
@@ -132,7 +165,7 @@ class Columns:
         self.constants: dict[str, float] = {}
         for index, (name, values) in enumerate(given.items()):
             optional = index > 0 and name != "weights"
-            if is_lazy(values) and (getattr(values, "ndim", 0) == 0 or (optional and _has_one_row(values))):
+            if optional and is_lazy(values) and _is_one_number(values):
                 values = values.compute()
             values = _one_column(values, name) if is_lazy(values) else as_column(values, name)
             if optional and not is_lazy(values) and values.size == 1:
@@ -140,15 +173,19 @@ class Columns:
             else:
                 self.given[name] = values
         self.names = tuple(self.given)
-        self._arrays = {name: _as_array(values, name) for name, values in self.given.items() if is_lazy(values)}
+        if not is_lazy(*self.given.values()):  # only a constant was lazy
+            self.given[self.names[0]] = _cut(self.given[self.names[0]], (self.given[self.names[0]].size,))
+        self._one_frame = _of_one_frame(list(self.given.values()))
+        if not self._one_frame and _is_series(response := self.given[self.names[0]]):
+            # Optimising can join partitions, so do it once, for the values and their index alike.
+            self.given[self.names[0]] = response.optimize()
+        self._arrays = _as_arrays({name: values for name, values in self.given.items() if is_lazy(values)})
         #: The partitions' lengths, NaN until they are known.
         self.chunks: tuple[Any, ...] = (math.nan,)
-        #: The columns were partitioned alike to begin with.
-        self._alike = len(self._arrays) == len(self.given)
         known = not any(math.isnan(array.shape[0]) for array in self._arrays.values())
         if known:
             self._align([array.chunks[0] for array in self._arrays.values()])
-        elif self._alike and len({array.numblocks for array in self._arrays.values()}) == 1:
+        elif len(self._arrays) == len(self.given) and len({array.numblocks for array in self._arrays.values()}) == 1:
             self.chunks *= self._arrays[self.names[0]].numblocks[0]
         else:
             sizes = [array.map_blocks(np.shape, chunks=(1,), meta=np.empty(0)) for array in self._arrays.values()]
@@ -162,12 +199,22 @@ class Columns:
         for name, column in columns.items():
             if column.size != (length := columns[self.names[0]].size):
                 raise ValueError(f"{name} has length {column.size}, but {self.names[0]} has length {length}")
-        self.chunks = lengths[0] if lengths else (length,)
-        self._alike &= len(set(lengths)) == 1
+        self.chunks = lengths[0]
         self._arrays = {
             name: column.rechunk((self.chunks,), method="tasks") if name in sized else _cut(column, self.chunks)
             for name, column in columns.items()
         }
+
+    def column(self, name: str) -> Any:
+        """A column as it was given. A Series has the partitions that results have, so that its index suits them."""
+        given = self.given[name]
+        if not self._one_frame or given.npartitions == len(self.chunks):
+            return given
+        import dask.dataframe as dd
+
+        parts = _joint(self.given).map_blocks(_series, self.names.index(name), meta=np.empty(0))
+        meta, divisions = _series((np.empty(0), given.index._meta), 0), (None,) * (len(self.chunks) + 1)
+        return dd.from_graph(dict(parts.dask), meta, divisions, parts.__dask_keys__(), _unique("column"))
 
     def learn(self, lengths: Sequence[tuple[int, ...]]) -> bool:
         """Take note of each partition's lengths, one a column. True if the columns had to be cut anew."""
@@ -210,15 +257,15 @@ class Columns:
         response = self.given[self.names[0]]
         if shape or not _is_series(response):
             return self._blockwise(work, shape)
-        if self._alike and all(map(_is_series, self.given.values())):
+        if self._one_frame:
             # Dask then knows that the result lines up with the frame, so it can be assigned without a shuffle.
             each = _Task(functools.partial(_on_series, work, self.names))
             return response.map_partitions(each, *list(self.given.values())[1:], meta=(None, "f8"))
         return self._blockwise(work).to_dask_dataframe(index=response.index)
 
 
-def _has_one_row(values: Any) -> bool:
-    return not _is_series(values) and math.prod(values.shape) == 1
+def _is_one_number(values: Any) -> bool:
+    return values.size == 1 if isinstance(values, da.Array) else type(values).__name__ == "Scalar"
 
 
 def _merge_all(merge: Callable[[Part, Part], Part], *parts: Part) -> Part:

@@ -18,6 +18,7 @@ from pyrebayes.quadrature.table import distinct
 from pyrebayes.streams.tiers import TIERS, heaviest, widening
 
 #: A panel's share of the kernel's width. The rule's error is then near rounding, whatever n is.
+#: Saved summaries depend on it, and on the families' lattices.
 _THIN = 1 / 16
 #: The most panels, over all groups, in the first tier and in each later one.
 _ROOM = (8192, 2048)

@@ -198,4 +198,4 @@ class Partitions(Stored):
             raise error
 
     def column(self, name: str) -> Any:
-        return self.shared[name] if name in self.shared else self._columns.given[name]
+        return self.shared[name] if name in self.shared else self._columns.column(name)
