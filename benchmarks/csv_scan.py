@@ -1,7 +1,8 @@
-"""`pyrebayes fit` on a large CSV, against Arrow's streaming reader scanning the same file (Linux).
+"""`pyrebayes fit` on a large CSV, against a reader that only scans it (Linux).
 
     python benchmarks/csv_scan.py [--rows 5e7] [--repeats 3] [--folder DIR]
 
+There are two such readers: Arrow's streaming one, and the command's own, which gives Arrow's parser every core.
 The files take about 20 bytes a row and column, and are removed afterwards. Each time is that of a whole process.
 """
 
@@ -24,7 +25,13 @@ from common import duration, machine, paper_data, print_table
 from pyarrow import csv
 
 CHUNK = 1_000_000
-READER = "import sys; from pyarrow import csv; print(sum(batch.num_rows for batch in csv.open_csv(sys.argv[1])))"
+ARROW = "import sys; from pyarrow import csv; print(sum(batch.num_rows for batch in csv.open_csv(sys.argv[1])))"
+OWN = """
+import pathlib, sys
+from pyrebayes.tables.formats import Reading, open_table
+table = open_table(pathlib.Path(sys.argv[1]), Reading())
+print(sum(map(len, table.read(range(len(table.names))))))
+"""
 CASES = {"GLmix": ["x"], "HGmix": ["x", "sigma"]}
 
 
@@ -66,17 +73,16 @@ def main() -> None:
             path = Path(folder, "data.csv")
             write(path, parsed.rows, names)
             command = ["-m", "pyrebayes", "fit", model, str(path), "--json", *(f"--{name}={name}" for name in names)]
-            scans, fits = zip(
-                *[(run("-c", READER, str(path)), run(*command)) for _ in range(parsed.repeats)], strict=True
-            )
-            size = path.stat().st_size
-        scan, fit, result = min(scans), min(fits), json.loads(fits[0].output)
-        if not result["n"] == int(scan.output) == parsed.rows:
-            raise SystemExit("the reader and the fit saw different numbers of rows")
-        times = [duration(scan.seconds), duration(fit.seconds), f"{fit.seconds / scan.seconds:.2f}"]
-        memory = f"{max(each.megabytes for each in fits):.0f} MB"
-        table.append([model, f"{parsed.rows:,}", f"{size / 1e9:.2f} GB", *times, memory, f"{result['gap']:.2g}"])
-    print_table(["model", "rows", "file", "reader alone", "pyrebayes fit", "ratio", "peak memory", "gap"], table)
+            commands = [["-c", ARROW, str(path)], ["-c", OWN, str(path)], command]
+            rounds = [[run(*each) for each in commands] for _ in range(parsed.repeats)]
+            size = f"{path.stat().st_size / 1e9:.2f} GB"
+        arrow, own, fit = map(min, zip(*rounds, strict=True))
+        if not json.loads(fit.output)["n"] == int(arrow.output) == int(own.output) == parsed.rows:
+            raise SystemExit("the readers and the fit saw different numbers of rows")
+        scans = [f"{duration(scan.seconds)} ({fit.seconds / scan.seconds:.2f})" for scan in (arrow, own)]
+        memory = f"{max(runs[-1].megabytes for runs in rounds):.0f} MB"
+        table.append([model, f"{parsed.rows:,}", size, duration(fit.seconds), memory, *scans])
+    print_table(["model", "rows", "file", "fit", "peak memory", "Arrow's reader (ratio)", "own reader (ratio)"], table)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ class Data:
         return functools.reduce(np.logical_or, map(np.isnan, batch.values.values()))
 
     def scan(self, task: str) -> Generator[Batch]:
-        """One pass. While a batch is out, `rows` is the position of its first row."""
+        """One pass, which stops at a missing value unless those are to be skipped."""
         self.rows = self.missing = 0
         with console.progress(task) as advance:
             for batch in self.table.read(list(self.columns.values())):

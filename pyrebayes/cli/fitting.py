@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import itertools
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ from pyrebayes.tables.base import Batch, TableError
 
 #: Up to this many rows go to the model's own function, so the fit is the library's to the last bit.
 MEMORY_ROWS = 4_000_000
+#: The batches that may wait for the summary, which does its work in bursts.
+_AHEAD = 8
 
 
 def _summary(model: str, constants: Mapping[str, Any], options: Mapping[str, Any]) -> Summary | None:
@@ -42,9 +46,38 @@ def _mapped(data: Data, batches: Iterable[Batch]) -> dict[str, Array]:
         return {name: np.memmap(file, np.float64, "r") for name, file in files.items()}
 
 
+def _summarise(summary: Summary, data: Data, batches: Iterable[Batch], numbers: Mapping[str, float]) -> None:
+    """Add the batches in order on a second thread, while this one reads on."""
+
+    def add(batch: Batch) -> None:
+        with data.naming_lines(batch):
+            summary.update(**data.arguments(batch), **numbers, na_rm=data.na_rm)
+
+    with ThreadPoolExecutor(1) as worker:
+        waiting: collections.deque[Future[None]] = collections.deque()
+        for batch in batches:
+            waiting.append(worker.submit(add, batch))
+            while len(waiting) > _AHEAD:
+                waiting.popleft().result()
+        for future in waiting:
+            future.result()
+
+
+def _start(batches: Iterator[Batch]) -> tuple[collections.deque[Batch], bool]:
+    """The batches that memory is to hold, and whether they are all there are."""
+    held: collections.deque[Batch] = collections.deque()
+    rows = 0
+    while rows <= MEMORY_ROWS:
+        if (batch := next(batches, None)) is None:
+            return held, True
+        held.append(batch)
+        rows += len(batch)
+    return held, False
+
+
 def _require_rows(data: Data) -> None:
     if data.missing == data.rows:
-        raise TableError(f"all {data.rows:,} rows have a missing value")
+        raise TableError("every row has a missing value")
 
 
 def fit_rows(
@@ -52,24 +85,21 @@ def fit_rows(
 ) -> tuple[Fit, str]:
     """The fit, and the route: "memory", "summary" or "mapped"."""
     numbers = {name: value for name, value in data.numbers.items() if name != "weights"}  # equal weights are none
-    with contextlib.closing(data.scan("reading")) as rest:
-        start: list[Batch] = []
-        for batch in rest:
-            start.append(Batch(batch.values, batch.lines))
-            if data.rows + len(batch) > MEMORY_ROWS:
-                break
+    summary = _summary(function.__name__, constants, options)
+    with contextlib.closing(data.scan("reading")) as scan:
+        rest = (Batch(batch.values, batch.lines) for batch in scan)  # without the file's bytes
+        held, complete = _start(rest)
+        batches = itertools.chain((held.popleft() for _ in range(len(held))), rest)
+        if complete:
+            columns = {name: np.concatenate([data.arguments(batch)[name] for batch in held]) for name in data.columns}
+            held.clear()
+        elif summary is None:
+            columns = _mapped(data, batches)
         else:
-            columns = {name: np.concatenate([data.arguments(b)[name] for b in start]) for name in data.columns}
-            route, start = "memory", []
-        if start:
-            batches = itertools.chain((start.pop(0) for _ in range(len(start))), rest)
-            if (summary := _summary(function.__name__, constants, options)) is not None:
-                for batch in batches:
-                    with data.naming_lines(batch):
-                        summary.update(**data.arguments(batch), **numbers, na_rm=data.na_rm)
-                _require_rows(data)
-                return summary.fit(**{name: constants[name] for name in constants.keys() & {"v"}}, **options), "summary"
-            route, columns = "mapped", _mapped(data, batches)
+            _summarise(summary, data, batches, numbers)
+            _require_rows(data)
+            return summary.fit(**{name: constants[name] for name in constants.keys() & {"v"}}, **options), "summary"
     _require_rows(data)
     with data.naming_lines():
-        return function(columns.pop("x"), **columns, **numbers, **constants, **options, na_rm=data.na_rm), route
+        fit = function(columns.pop("x"), **columns, **numbers, **constants, **options, na_rm=data.na_rm)
+    return fit, "memory" if complete else "mapped"

@@ -16,10 +16,8 @@ _ROUTES = {"summary": ", streamed through a summary", "mapped": ", held in tempo
 
 
 def of_rows(fit: Fit, file: str, data: Data) -> dict[str, Any]:
-    shared = {name: value for name, value in fit._estimate.source.shared.items() if name not in data.columns}
-    defaults = {name: fit._estimate.family.new_data_defaults.get(name, value) for name, value in shared.items()}
     arguments = data.description()
-    arguments |= {name: value for name, value in defaults.items() if name not in arguments}
+    arguments |= {name: value for name, value in fit._estimate.source.shared.items() if name not in arguments}
     return {
         "model": fit.model,
         "file": file,
@@ -37,7 +35,7 @@ def of_fit(fit: Fit) -> dict[str, Any]:
         "logLik": fit.logLik,
         "gap": fit.gap,
         "nodes": len(fit.rule.weights),
-        "grid": {"size": len(fit.x), "low": fit.x.min(), "high": fit.x.max()},
+        "grid": None if fit._estimate.gridless else {"size": len(fit.x), "low": fit.x.min(), "high": fit.x.max()},
         "prior": {"mean": mean, "sd": np.sqrt(np.sum((atoms - mean) ** 2 * masses)), "atoms": atoms, "masses": masses},
     }
 
@@ -53,10 +51,10 @@ def _lines(result: Mapping[str, Any]) -> dict[str, str]:
         prior, grid = result["prior"], result["grid"]
         count = len(prior["atoms"])
         lines |= {
-            "grid": f"{grid['size']:,} points from {grid['low']:.6g} to {grid['high']:.6g}",
+            "grid": f"{grid['size']:,} points from {grid['low']:.6g} to {grid['high']:.6g}" if grid else "auto",
             "prior": f"{count:,} atom{'s' * (count > 1)}; mean {prior['mean']:.6g}, sd {prior['sd']:.6g}",
             "logLik": f"{result['logLik']:,.3f}",
-            "gap": f"{result['gap']:.2g}, the most that another prior on this grid could add",
+            "gap": f"{result['gap']:.2g}, the most that {'another prior on this grid' if grid else 'any other prior'} could add",
             "status": f"{result['status']}, on {result['nodes']:,} nodes{_ROUTES.get(result['route'], '')}",
         }
     for option, name in result["written"].items():

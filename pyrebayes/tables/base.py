@@ -152,7 +152,7 @@ class Table(abc.ABC):
 
 
 @contextlib.contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str, advice: str = "it may be damaged or cut short") -> Iterator[None]:
     """Around another library's parser, which may raise anything on a damaged file, and warns of unused features."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -161,7 +161,7 @@ def parsing(kind: str) -> Iterator[None]:
         except (TableError, MemoryError):
             raise
         except Exception as error:
-            raise TableError(f"it cannot be read as {kind}: {str(error) or type(error).__name__}") from error
+            raise TableError(f"it cannot be read as {kind} ({str(error) or type(error).__name__}); {advice}") from error
 
 
 def choose_part(tables: Mapping[str, Table], reading: Reading, kind: str) -> Table:

@@ -126,7 +126,7 @@ def matrix_columns(array: np.ndarray) -> tuple[list[str], list[np.ndarray]]:
 
 
 def open_npy(path: Path, reading: Reading) -> Table:
-    with parsing("a .npy array of numbers"):
+    with parsing("a .npy array of numbers", "save it again as floats"):
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names:
         return ArrayTable(path, reading, array.dtype.names, [array.reshape(-1)[name] for name in array.dtype.names])

@@ -90,7 +90,8 @@ def sniff(block: bytes, reading: Reading) -> tuple[Dialect, list[Row]]:
     def rows(sep: str) -> list[Row]:
         dialect = Dialect(sep, reading.quotes)
         records = dialect.records(block, 1, lenient=True)[0]
-        return sample(map(dialect.row, records[1:] if declared else records), reading)
+        records = [Record(1, b"#", b""), *records[1:]] if declared else records  # that line counts as a comment
+        return sample(map(dialect.row, records), reading)
 
     declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*[\r\n]', block, re.IGNORECASE)
     if sep := reading.sep or (declared and declared[1].decode()):

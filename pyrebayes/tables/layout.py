@@ -122,9 +122,11 @@ def _numbered_header(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
         return True
     whole = (str(row.cells[0]).strip().lstrip("-").isdigit() for row in rows[1:])
-    if cells == list(map(str, range(len(cells)))) and len(rows) > 10 and not any(whole):
+    numbered = cells == list(map(str, range(len(cells)))) and len(rows) > 10 and not any(whole)
+    years = [int(cell) for cell in cells if re.fullmatch(r"(19|20)\d\d", cell)]
+    if numbered or (len(years) > 1 and years == list(range(years[0], years[0] + len(years)))):
         raise TableError(
-            f"line {rows[0].line} ({', '.join(cells[:5])}) could be data, or the column numbers that pandas writes; "
+            f"line {rows[0].line} ({', '.join(cells[:5])}) could be data, or numbers that name the columns; "
             f"pass --no-header or --header {rows[0].line}"
         )
     return False
@@ -156,7 +158,8 @@ def find_layout(rows: Sequence[Row], reading: Reading) -> Layout:
     header, first = _find_header(rows, reading)
     body = [row for row in rows[first:] if row.line >= (reading.first_line or 0)]
     if header is None:
-        return Layout([f"V{i + 1}" for i in range(_width(body or rows))], 0, reading.first_line or rows[first].line)
+        start = reading.first_line or (rows[first - 1].line + 1 if first else 1)
+        return Layout([f"V{i + 1}" for i in range(_width(body or rows))], 0, start)
 
     line, names = rows[header].line, [str(cell).strip() for cell in rows[header].cells]
     units = body[0].line if body and reading.first_line is None and _units(body[0].cells) else 0

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,52 +24,91 @@ def _integer64(values: Any, _: Any) -> Any:
     return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
 
 
+class _Frame(NamedTuple):
+    """A data frame as it is stored. rdata's own conversion fails on columns that pandas has no type for."""
+
+    columns: Mapping[str, Any]
+    attributes: Mapping[str, Any]
+
+
 # Without these, a date would pass for a number of days, and data.table's long ids for tiny fractions.
 _CLASSES = {
     **rdata.conversion.DEFAULT_CLASS_MAP,
+    "data.frame": _Frame,
     "Date": lambda values, _: _times(values, "s", 86400).date,
     "POSIXct": lambda values, _: _times(values, "s", 1).tz_localize("UTC"),
     "integer64": _integer64,
 }
 
 
+def _labels(value: Any, axis: int) -> Any:
+    """The names along an axis of a vector or a matrix, if it has any."""
+    dimensions = getattr(value, "dims", ())
+    return value.coords[dimensions[axis]].values if dimensions and dimensions[axis] in value.coords else None
+
+
+def _spread(value: Any, name: str, separator: str = ".") -> Iterator[tuple[str, Any]]:
+    """A vector as a column; or a matrix or a frame as its columns, each name after `name`."""
+    if isinstance(value, _Frame):
+        if len(value.attributes.get("names", ())) > len(value.columns):  # rdata keeps only the last of each
+            raise TableError("a data frame repeats a column's name; in R, rename them with make.unique(names(...))")
+        for inner, column in value.columns.items():
+            yield from _spread(column, name + separator + inner)
+        return
+    data = value.data if hasattr(value, "dims") else value
+    if getattr(data, "ndim", 1) == 1:
+        yield name, data
+        return
+    names, columns = matrix_columns(data)
+    labels = _labels(value, 1)
+    for label, column in zip(names if labels is None else labels, columns, strict=True):
+        yield f"{name}{separator}{label}", column
+
+
 def _columns(value: Any, name: str) -> tuple[list[str], list[pa.Array]] | None:
     """An object's columns, after its row names if it has any. None if it is not a table."""
     row_names = None
-    if isinstance(value, pd.DataFrame):
-        names, arrays = list(value.columns), [value.iloc[:, i] for i in range(value.shape[1])]
-        row_names = None if value.index.equals(pd.RangeIndex(1, len(value) + 1)) else value.index
+    if isinstance(value, _Frame):
+        pairs, row_names = list(_spread(value, "", "")), value.attributes["row.names"]
+        if np.ma.is_masked(row_names) or np.array_equal(row_names, np.arange(len(row_names)) + 1):
+            row_names = None
     elif isinstance(value, Mapping):
-        names, arrays = (
-            list(value),
-            [getattr(item, "data", item) if hasattr(item, "dims") else item for item in value.values()],
-        )
-        if not all(getattr(item, "ndim", 0) == 1 for item in arrays) or len(set(map(len, arrays))) != 1:
+        if not all(getattr(item, "ndim", 0) == 1 for item in value.values()):
             return None
+        pairs = [pair for key, item in value.items() for pair in _spread(item, str(key))]
     elif getattr(value, "ndim", 0) in (1, 2):
-        labels = [value.coords[d].values if d in value.coords else None for d in getattr(value, "dims", ())]
-        names, arrays = matrix_columns(np.asanyarray(value.data if labels else value))
-        row_names = labels[0] if labels else None
-        if value.ndim == 1:
-            names = [name]
-        elif labels and labels[1] is not None:
-            names = list(labels[1])
+        pairs, row_names = list(_spread(value, name * (value.ndim == 1), "")), _labels(value, 0)
     else:
         return None
-    if row_names is not None:
-        names, arrays = ["", *names], [row_names, *arrays]
-    return [str(name) for name in names], [_whole(array_of(array)) for array in arrays]
+    pairs = pairs if row_names is None else [("", row_names), *pairs]
+    if len({len(column) for _, column in pairs}) != 1:
+        return None
+    arrays = [array_of(column) for _, column in pairs]
+    return [str(key) for key, _ in pairs], [a.combine_chunks() if isinstance(a, pa.ChunkedArray) else a for a in arrays]
 
 
-def _whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+def _saved(node: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """An .rda file's objects, converted one by one, since rdata fails on some functions and fitted models."""
+    objects = {}
+    while node.tag is not None:
+        name, (stored, node) = str(convert(node.tag)), node.value
+        try:
+            objects[name] = convert(stored)
+        except Exception:
+            objects[name] = None
+            classes = rdata.conversion.convert_attrs(stored, convert).get("class", ()) if stored.info.object else ()
+            if "data.frame" in classes:  # it may be the one that is wanted, so another must not take its place
+                raise
+    return objects
 
 
 def open_r(path: Path, reading: Reading, several: bool) -> Table:
     """`several` is for an .rda file, which holds named objects."""
-    with path.open("rb") as file, parsing("R data"):
-        parsed = rdata.parser.parse_data(file.read(), extension=".rda" if several else ".rds")
-        found = rdata.conversion.convert(parsed, _CLASSES, default_encoding=reading.encoding)
+    with parsing("R data", "if R can read it, save the data alone with saveRDS"):
+        parsed = rdata.parser.parse_data(path.read_bytes(), extension=".rda" if several else ".rds")
+        encoding = reading.encoding or parsed.extra.encoding
+        convert = rdata.conversion.SimpleConverter(_CLASSES, default_encoding=encoding).convert
+        found = _saved(parsed.object, convert) if several else convert(parsed)
         if several or (isinstance(found, Mapping) and _columns(found, "") is None):
             objects = {str(name): value for name, value in found.items()}
         else:

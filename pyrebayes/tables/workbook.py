@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,13 @@ def _padded(row: Row, width: int) -> Row:
     return Row(row.line, row.cells + [""] * (width - len(row.cells)))
 
 
+def _column(cells: list[Any]) -> pa.Array:
+    # openpyxl gives a date as its midnight.
+    if all(cell == "" or (isinstance(cell, datetime.datetime) and cell.time() == datetime.time()) for cell in cells):
+        cells = [cell and cell.date() for cell in cells]
+    return array_of([None if cell == "" else cell for cell in cells])
+
+
 class Sheet(CellTable):
     def __init__(self, path: Path, reading: Reading, title: str, rows: Sequence[Row]) -> None:
         super().__init__(path, reading)
@@ -62,9 +70,7 @@ class Sheet(CellTable):
 
     def columns_of(self, batch: Batch) -> list[pa.Array]:
         rows = batch.raw[: len(batch)]
-        return [
-            array_of([None if row.cells[i] == "" else row.cells[i] for row in rows]) for i in range(len(self.names))
-        ]
+        return [_column([row.cells[i] for row in rows]) for i in range(len(self.names))]
 
 
 def open_workbook(path: Path, reading: Reading) -> Table:
