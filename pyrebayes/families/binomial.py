@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from pyrebayes.families.special import half_deviance, stirling
 from pyrebayes.inputs.columns import COUNT, PROBABILITY, Fault
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native.threads import serial_blas
+from pyrebayes.quadrature.panels import Lattice
 
 
 def log_binomial(x: Array, trials: Array | float, chance: Array) -> Array:
     """The log binomial probability of any real x from 0 to `trials`."""
+    x = np.minimum(x, trials)  # a panel's probes may pass the end
     failures = trials - x
     peak = stirling(x) + stirling(failures) - stirling(trials)
     if np.max(trials, initial=0.0) > 1e4 or not np.all((chance > 0) & (chance < 1)):
@@ -53,6 +56,10 @@ class Binomial(Family):
     def spread(self, rows: Rows) -> Array:
         chance = (rows.x + 1) / (rows["k"] + 2)
         return np.sqrt(chance * (1 - chance) / rows["k"])
+
+    def lattice(self, known: Mapping[str, float]) -> Lattice | None:
+        # The kernel is narrower towards the ends. With more trials, it could hide between a panel's probes there.
+        return Lattice(math.sqrt(known["k"]) / 2) if 0 < known["k"] <= 1e8 else None
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
         # The angle has unit variance, and puts x = 0 and x = k, where a kernel may jump, in cells of their own.

@@ -44,6 +44,7 @@ class GammaKernel(Family):
     """x is gamma with a known shape, and t is the mean of the row's `estimate`."""
 
     parameter = POSITIVE
+    width_power = 1.0
 
     @abc.abstractmethod
     def shape(self, known: Mapping[str, Any]) -> Any:

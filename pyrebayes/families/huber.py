@@ -47,5 +47,6 @@ class Huber(Family):
         return Lattice(known["sigma"] / 8)
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
-        band, sigma = bands(rows["sigma"])
-        return rows.x / sigma, band
+        # Half the normal's cells: across a corner, the loss falls with their size and hardly with their degree.
+        band, sigma = bands(rows["sigma"], step=0.25)
+        return 2 * rows.x / sigma, band

@@ -21,6 +21,7 @@ class Poisson(Family):
 
     columns = {"x": COUNT, "exposure": NON_NEGATIVE}
     parameter = NON_NEGATIVE
+    width_power = 0.5
     new_data_defaults = {"exposure": 1.0}
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
@@ -55,6 +56,15 @@ class TruncatedPoisson(Poisson):
 
     above: float
     most: float
+
+    @property
+    def width_power(self) -> float | None:  # type: ignore[override]
+        # The likelihood of the greatest count that can be seen rises for ever, so it has no peak.
+        return 0.5 if self.most == np.inf else None
+
+    def atom_range(self, low: float, high: float) -> tuple[float, float]:
+        # Losing the small counts raises the mean, so the best rate may lie anywhere below the observed one.
+        return 0.0, high
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         mean = t * rows["exposure"]

@@ -45,10 +45,10 @@ def _laplace_error() -> Array:
 
     See `log_noncentrality` for J, s and p. The ratio is bounded and smooth on that whole square.
     """
-    slopes, orders = chebpts1(56), chebpts1(28)
+    slopes, orders = chebpts1(96), chebpts1(24)
     share, p = (1 - slopes[:, None, None]) / 2, 2 / (orders[:, None] + 1)
     # The trapezoid rule, in standard deviations of log y from the mode, stretched to reach down the long left tail.
-    steps = np.arange(-130, 50) / 12
+    steps = np.arange(-130, 110) / 12
     stretch = np.exp(-steps / 2 - 1)
     u = (steps + 2 * (np.exp(-1) - stretch)) * np.sqrt(share / p)
     integrand = np.exp(-p * (np.expm1(u) - u + (1 / share - 1) * np.expm1(u) ** 2 / 2))
@@ -69,7 +69,7 @@ def _chebyshev(series: Array, at: Array) -> Array:
 
 
 def log_noncentrality(x: Array, df: Array | float, shift: Array) -> Array:
-    """The log of the noncentral t density over the central one, to about 1e-13 however far into a tail.
+    """The log of the noncentral t density over the central one, to about 1e-12 however far into a tail.
 
     With a = shift x / sqrt(x**2 + df) and p = df + 1, the ratio is exp((a**2 - shift**2) / 2) J(a) / J(0),
     where J(a) integrates y**p exp(-(y - a)**2 / 2) over log y. The integrand peaks at y = sqrt(p) exp(s),
@@ -80,7 +80,7 @@ def log_noncentrality(x: Array, df: Array | float, shift: Array) -> Array:
     s = np.arcsinh(shift * (x / length / (2 * np.sqrt(p))))
     table = _laplace_error()
     series = np.einsum("kl,il->ki", table, chebvander(np.ravel(2 / p - 1), table.shape[1] - 1))
-    needed = np.flatnonzero(np.abs(series).max(axis=1, initial=0.0) > 1e-14).max(initial=0) + 1
+    needed = np.flatnonzero(np.abs(series).max(axis=1, initial=0.0) > 1e-13).max(initial=0) + 1
     series = series[:needed].reshape(needed, *np.shape(p))
     out = _chebyshev(series, np.tanh(s))
     out -= series[::4].sum(axis=0) - series[2::4].sum(axis=0)  # the same series at s = 0

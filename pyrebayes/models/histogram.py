@@ -99,7 +99,7 @@ def fit_binned(
     """`engine.fit` on the grid of the raw data, and on `binned` data unless `edges` is None."""
     options = Options.parse(keywords)
     source = engine.read(family, columns, weights, options)
-    grid = grid_for(family, source, v)
+    grid = v if isinstance(v, str) else grid_for(family, source, v)
     if edges is not None:
         source = binned(family, source, *edges, margin)
-    return Fit(model, engine.estimate(family, source, grid, options))
+    return Fit(model, engine.estimate_on(family, source, grid, options))

@@ -10,6 +10,7 @@ import numpy as np
 from pyrebayes import engine, solvers
 from pyrebayes.arrays import Array, Numbers, frozen
 from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.errors import ConvergenceWarning, warn
 from pyrebayes.families.steps import Threshold, Uniform
 from pyrebayes.inputs.columns import Fault
 from pyrebayes.inputs.options import Keywords, Options
@@ -31,11 +32,26 @@ def _sums_up_to(values: Array) -> Array:
     return sums + np.cumsum((before - (sums - added)) + (values - added))  # Knuth's two-sum gives each step's error
 
 
+def _sums_from(values: Array) -> Array:
+    return _sums_up_to(values[::-1])[::-1]
+
+
+def _judged(source: Source, options: Options, gradient: Array, mean_log_marginal: float) -> tuple[str, Certificate]:
+    """The status and certificate from Lindsay's gradient at every grid point, so that they lean on no theorem."""
+    bound, settings = float(np.log(gradient.max())), solvers.Settings.of(options, source.size)
+    status = solvers.Solution(gradient, bound, bound <= settings.tolerance).status(settings)
+    gap = gap_from(bound, source.size)
+    if status == "OPTIMAL" and gap > (options.max_gap or np.inf):
+        warn(f"gap is {gap:.3g}, which is rounding error and cannot be brought down to max_gap", ConvergenceWarning)
+    return status, Certificate(gap, source.size * float(mean_log_marginal))
+
+
 def _grenander(source: Source, rows: Rows, options: Options) -> Estimate:
     """The uniform mixture for sorted rows, without their n by n matrix.
 
     The optimal marginal is the slope of the least concave majorant of the data's distribution function
-    (Grenander 1956). Only its knots carry mass, so each row may move up to the next knot.
+    (Grenander 1956). Only its knots carry mass, so each row may move up to the next knot. Lindsay's
+    gradient is then greatest at a knot, whatever the masses there.
     """
     from scipy.optimize import isotonic_regression
 
@@ -45,24 +61,16 @@ def _grenander(source: Source, rows: Rows, options: Options) -> Estimate:
     blocks = isotonic_regression(np.diff(x / x[-1], prepend=0.0) / weights, weights=weights).blocks
     last = blocks[1:] - 1
     knots, shares = x[last], np.add.reduceat(weights, blocks[:-1])
-    if options.solver == "auto":
-        slopes = shares / np.diff(knots, prepend=0.0)
-        at_knots = knots * np.maximum(-np.diff(slopes, append=0.0), 0.0)
-        at_knots /= at_knots.sum()
-        status = None
-    else:
-        found = engine.estimate(Uniform(), table_sample(Uniform(), Rows({"x": knots}, shares), source), knots, options)
-        at_knots, status = found.masses, found.status
-
-    # The certificate is for every row and every grid point, so it does not lean on the theorem.
-    g = np.repeat(_sums_up_to((at_knots / knots)[::-1])[::-1], np.diff(blocks))
-    bound = float(np.log((_sums_up_to(weights / g) / x).max()))
-    settings = solvers.Settings.of(options, source.size)
-    status = status or solvers.Solution(at_knots, bound, bound <= settings.tolerance).status(settings)
-    certificate = Certificate(gap_from(bound, source.size), source.size * float((weights * np.log(g)).sum()))
     masses = np.zeros(len(rows))
-    masses[first[last]] = at_knots
-    return Estimate(Uniform(), source, frozen(rows.x), masses, Rule(knots, shares), status, certificate)
+    if options.solver != "auto":
+        found = engine.estimate(Uniform(), table_sample(Uniform(), Rows({"x": knots}, shares), source), knots, options)
+        masses[first[last]] = found.masses
+        return dataclasses.replace(found, source=source, grid=frozen(rows.x), masses=masses)
+    at_knots = knots * np.maximum(-np.diff(shares / np.diff(knots, prepend=0.0), append=0.0), 0.0)
+    masses[first[last]] = at_knots = at_knots / at_knots.sum()
+    g = np.repeat(_sums_from(at_knots / knots), np.diff(blocks))
+    verdict = _judged(source, options, _sums_up_to(weights / g) / x, (weights * np.log(g)).sum())
+    return Estimate(Uniform(), source, frozen(rows.x), masses, Rule(knots, shares), *verdict)
 
 
 @fitting_function
@@ -96,6 +104,36 @@ def Umix(x: Numbers, *, weights: Numbers = None, **options: Unpack[Keywords]) ->
     return Fit("Umix", found)._with(drop=("dy",))
 
 
+def _isotonic(source: Source, table: Rows, grid: Array, options: Options) -> Estimate:
+    """The prior's CDF is the isotonic regression of y on x (Ayer and others, 1955)."""
+    from scipy.optimize import isotonic_regression
+
+    points, first = np.unique(grid, return_index=True)
+    # Interval j holds the rows that have passed j points. The ends are made sure of, since there the CDF is 0 and 1.
+    interval, size = np.searchsorted(points, table.x, side="right"), points.size + 1
+    ones, zeros = (np.bincount(interval, table.mass * (table["y"] == y), size) for y in (1, 0))
+    padded = np.array([ones, zeros])
+    padded[1, 0] = padded[0, -1] = 1.0
+    held = np.flatnonzero(totals := padded.sum(axis=0))
+    # Each tail is regressed on its own, since 1 minus the other would lose a small one.
+    below, above = (
+        isotonic_regression(part[held] / totals[held], weights=totals[held], increasing=rises).x
+        for part, rises in zip(padded, (True, False), strict=True)
+    )
+    jumps = np.zeros(points.size)
+    jumps[held[1:] - 1] = np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0.0)
+    jumps /= jumps.sum()
+
+    below = np.where(ones > 0, np.concatenate([[0.0], _sums_up_to(jumps)]), 1.0)
+    above = np.where(zeros > 0, np.concatenate([_sums_from(jumps), [0.0]]), 1.0)
+    gradient = _sums_from(ones / below)[1:] + _sums_up_to(zeros / above)[:-1]
+    verdict = _judged(source, options, gradient, (ones * np.log(below) + zeros * np.log(above)).sum())
+    masses = np.zeros(grid.size)
+    masses[first] = jumps
+    rule = Rule(np.column_stack(np.broadcast_arrays(table.x, table["y"])), table.mass)
+    return Estimate(Threshold(), source, grid, masses, rule, *verdict)
+
+
 def _by_interval(source: Source, grid: Array, options: Options) -> Estimate:
     """Rows between the same two grid points, with the same y, have the same likelihood."""
     points = np.unique(grid)
@@ -108,6 +146,8 @@ def _by_interval(source: Source, grid: Array, options: Options) -> Estimate:
     source.require(unexplained)
     floors = np.concatenate([[min(source.x_range[0], points[0])], points])
     table = moved(Threshold(), source, lambda x: floors[np.searchsorted(points, x, side="right")])
+    if options.solver == "auto":
+        return _isotonic(source, table.gather().normalised(), grid, options)
     return dataclasses.replace(engine.estimate(Threshold(), table, grid, options), source=source)
 
 
@@ -115,6 +155,7 @@ def _by_interval(source: Source, grid: Array, options: Options) -> Estimate:
 def Cosslett(x: Numbers, y: Numbers, v: Numbers = 300, weights: Numbers = None, **options: Unpack[Keywords]) -> Fit:
     """Binary choice, or current status data: y is 1 if x >= t, so that P(y = 1 | x) is the prior's CDF at x.
 
+    By default the answer is found in closed form, so the grid may have a point for every row.
     The log-likelihood is the field ``logL``, as in REBayes. ``predict`` takes x, and y as ``newy``.
 
     Parameters

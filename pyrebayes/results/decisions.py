@@ -28,7 +28,7 @@ def harmonic_mean(belief: Belief) -> Array:
     positive = belief.atoms > 0
     with np.errstate(divide="ignore"):
         inverse = belief.expect(np.where(positive, 1 / belief.atoms, 0.0))
-        return np.where(belief.expect(~positive) > 0, 0.0, 1 / inverse)
+        return np.where(belief.probabilities[~positive].sum(axis=0) > 0, 0.0, 1 / inverse)
 
 
 #: The models for which REBayes gives a loss a meaning of its own.

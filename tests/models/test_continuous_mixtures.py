@@ -160,5 +160,16 @@ def test_step_kernels_are_certified_at_a_grid_point_a_row(rng):
         assert fit.y[fit.x <= 1].sum() == pytest.approx(1 - (2 if fit.model == "Umix" else 1) / np.e, abs=0.06)
 
 
+def test_step_kernels_take_weights_of_any_spread(rng):
+    x, weights = rng.exponential(size=3000), np.exp(rng.uniform(-100, 100, 3000))
+    assert rb.Umix(x, weights=weights).gap < 1e-9
+    assert rb.Cosslett(x, x > rng.exponential(size=3000), weights=weights).gap < 1e-9
+
+
+def test_a_gap_below_rounding_is_not_promised():
+    with pytest.warns(rb.ConvergenceWarning, match="max_gap"):
+        rb.Umix([1, 2, 6], max_gap=1e-20)
+
+
 def test_cosslett_far_from_zero():
     assert rb.Cosslett([1e15, 2e15], [1, 0]).logL == pytest.approx(2 * np.log(0.5))
