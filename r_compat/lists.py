@@ -1,0 +1,105 @@
+"""A result as the list that REBayes would have returned. `rebuild.py` goes back. Neither needs rpy2."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from pyrebayes import Fit, Result, Rule
+from pyrebayes.inference.asking import weights_of
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Source
+from pyrebayes.results import document
+from r_compat.values import RList
+
+#: The attribute that holds what REBayes's fields do not say: the kernel and the observations.
+ATTRIBUTE = "pyrebayes"
+#: `A` is left out above this many entries.
+MOST_ENTRIES = 1_000_000
+#: A gap that still needs a pass over the data is left as NA above this many kernel values.
+MOST_WORK = 100_000_000
+
+#: Classes other than c(model, "density"). Where REBayes gives none of its own, the model's name leads.
+_CLASSES = {
+    "BDGLmix": ("GLmix", "density"),
+    "NPmix": ("BPmix", "density"),
+    "GLVmix": ("GLVmix",),
+    "WGLVmix": ("WGLVmix", "GLVmix"),
+    "WTLVmix": ("WTLVmix", "list"),
+    "WLVmix": ("WLVmix", "list"),
+    "HGmix": ("HGmix", "GLmix", "density"),
+    "ChiSqmix": ("ChiSqmix", "GVmix", "density"),
+    "Poismix": ("Poismix", "Pmix", "density"),
+    "medde": ("medde",),
+}
+_BARE_LISTS = ("KWDual", "KWPrimal", "RLR")
+_ONE_WAY_ORDER = ("x", "y", "g", "logLik", "logL", "sigma", "dx", "dy", "k", "heps", "unique", "A", "status")
+#: Fields that REBayes gives as matrices of one column.
+_COLUMNS = {"GLVmix": ("du", "dv"), "WGLVmix": ("du", "dv"), "WTLVmix": ("dx", "dy"), "WLVmix": ("du", "dv")}
+
+
+def _field_names(fit: Fit, most_entries: float) -> list[str]:
+    shown, names = fit._shown, list(fit)
+    if "x" in names:
+        names.sort(key=lambda name: (*_ONE_WAY_ORDER, name).index(name))
+    if not isinstance(shown, Sample):  # rows that are lazy or gone stay where they are
+        rows = {*fit._ROW_FIELDS, *(name for name, column in fit._echoes.items() if column not in shown.shared)}
+        return [name for name in names if name not in rows]
+    if shown.length * len(fit._estimate.grid) > most_entries:
+        names = [name for name in names if name != "A"]
+    # Without a g of its own, R would complete fit$g to fit$gap.
+    return names if "g" in names else [*names, "g"]
+
+
+def _field(fit: Fit, name: str) -> Any:
+    found = fit._estimate
+    if name == "gap" and found.certificate.gap is None and found.source.n * len(found.grid) > MOST_WORK:
+        return math.nan
+    value = getattr(fit, name)
+    if isinstance(value, Rule):
+        return value._asdict()
+    return np.reshape(value, (-1, 1)) if name in _COLUMNS.get(fit.model, ()) else value
+
+
+def _rows(fit: Fit, source: Source) -> dict[str, Any]:
+    """The columns of a source, less those that the list's own fields hold."""
+    held = set(fit._echoes.values()) if source is fit._shown else set()
+    names = fit._estimate.family.columns if isinstance(source, Sample) else source.shared
+    return {name: source.column(name) for name in names if name not in held}
+
+
+def _description(fit: Fit) -> dict[str, Any]:
+    found = fit._estimate
+    about = {
+        "name": fit.model,
+        "type": document.class_name(type(fit)),
+        "fields": np.array(fit.keys()),
+        "echoes": fit._echoes,
+        "atoms": found.gridless,
+        "n": found.source.n,
+        "size": found.source.size,
+        "log_rest": getattr(fit, "_log_rest", 0.0),
+        "rows": _rows(fit, found.source),
+        "weights": weights_of(found.source) if isinstance(found.source, Sample) else None,
+        "shown": None if fit._shown is found.source else _rows(fit, fit._shown),
+    }
+    # A family that holds a Python function cannot be written down, and its list then only plots.
+    with contextlib.suppress(TypeError):
+        about["family"] = json.dumps(document.plain(document.family_entry(found.family)))
+    return about
+
+
+def as_list(result: Result, most_entries: float = MOST_ENTRIES) -> RList:
+    if isinstance(result, Fit):
+        fields = {name: _field(result, name) for name in _field_names(result, most_entries)}
+        about = _description(result)
+    else:
+        fields, about = {name: result[name] for name in result}, {"name": result.model}
+    if result.model in _BARE_LISTS:
+        return RList(fields)
+    classes = _CLASSES.get(result.model, (result.model, "density"))
+    return RList(fields, {ATTRIBUTE: about, "class": np.array(classes)})

@@ -1,0 +1,160 @@
+"""A fit from an R list: one that `lists.py` made, perhaps since edited, or one of REBayes's own."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pyrebayes import Fit, Rule
+from pyrebayes.arrays import Array, frozen
+from pyrebayes.certificate import Certificate
+from pyrebayes.families import binomial, count_pairs, gamma, location_scale, normal, poisson, steps, student, survival
+from pyrebayes.families.base import Family
+from pyrebayes.families.huber import Huber
+from pyrebayes.families.two_way import TwoWay
+from pyrebayes.inputs.columns import POSITIVE, scalar, vector
+from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Outline, Source
+from pyrebayes.models.logspline import DensityFit
+from pyrebayes.priors.reading import one_way, two_way
+from pyrebayes.results import document
+from pyrebayes.results.fit import Estimate
+from pyrebayes.results.two_way import TwoWayFit, pairs
+from r_compat.lists import ATTRIBUTE
+from r_compat.values import RList
+
+#: The kernel of each of REBayes's results, from its fields and whatever else is known of the call.
+FAMILIES: Mapping[str, Callable[[Mapping[str, Any]], Family]] = {
+    "GLmix": lambda _: normal.Normal(),
+    "BDGLmix": lambda _: normal.Normal(),
+    "HLmix": lambda known: Huber(scalar(known["k"], "k", POSITIVE), scalar(known["heps"], "heps")),
+    "TLmix": lambda _: student.Student(),
+    "Tncpmix": lambda _: student.NoncentralStudent(),
+    "GVmix": lambda _: gamma.SampleVariance(),
+    "Gammamix": lambda _: gamma.GammaScale(),
+    "Pmix": lambda known: poisson.poisson_family(known.get("support")),
+    "Bmix": lambda _: binomial.Binomial(),
+    "Umix": lambda _: steps.Uniform(),
+    "Cosslett": lambda _: steps.Threshold(),
+    "Weibullmix": lambda known: survival.Weibull(scalar(known["alpha"], "alpha", POSITIVE)),
+    "Gompertzmix": lambda known: survival.Gompertz(scalar(known["alpha"], "alpha")),
+    "B2mix": lambda _: count_pairs.TwoBinomials(),
+    "BPmix": lambda _: count_pairs.BinomialPoisson(),
+    "NPmix": lambda _: count_pairs.NormalPoisson(),
+    "GLVmix": lambda _: location_scale.MeanAndVariance(),
+    "WGLVmix": lambda _: location_scale.Panel(),
+    "WTLVmix": lambda _: location_scale.Panel(),
+    "WLVmix": lambda _: location_scale.Panel(),
+}
+#: Fields that say what the prior is, and so are read from it.
+_PRIOR_FIELDS = ("x", "y", "u", "v", "fuv", "fu", "fv", "status", "rule")
+
+
+def prior_of(fields: Mapping[str, Any], family: Family, kind: type[Fit]) -> tuple[Array, Array]:
+    """The checked grid, and masses that sum to 1."""
+    if not isinstance(family, TwoWay):
+        grid, masses = one_way(fields, "the fit")
+        vector(grid, "the fit's x", family.parameter)
+        if kind is DensityFit and np.ptp(grid) > 0:
+            points, slot, repeats = np.unique(grid, return_inverse=True, return_counts=True)
+            masses = masses * (np.gradient(points) / repeats)[slot]
+        return frozen(grid), masses / masses.sum()
+    u_first = family.axes[0] == "u"
+    if "y" in fields and "u" in fields and "v" in fields:  # the masses, in the order of the model's own grid
+        fast, slow = (fields[name] for name in family.axes)
+        fast, slow, joint = two_way({"u": fast, "v": slow, "fuv": fields["y"]}, "the fit")
+        return pairs(fast, slow), joint.ravel(order="F")
+    u, v, joint = two_way(fields, "the fit")
+    return pairs(u, v) if u_first else pairs(v, u), joint.ravel(order="F" if u_first else "C")
+
+
+def _source(family: Family, columns: Mapping[str, Any], weights: Any, n: int) -> Source:
+    names = list(family.columns)
+    if all(name in columns for name in names):
+        return Sample(family, columns, weights, na_rm=True, for_fit=False)
+    given = {name: columns[name] for name in names[1:] if columns.get(name) is not None}
+    shared = {name: scalar(value, name, family.columns[name]) for name, value in given.items() if np.size(value) == 1}
+    anything = (-math.inf, math.inf)
+    ranges = {name: anything for name in names if name not in shared}
+    return Outline(n, float(n), shared, ranges, anything, "made from this R list")
+
+
+def _assemble(kind: type[Fit], model: str, fields: RList, family: Family, source: Source, atoms: bool) -> Fit:
+    grid, masses = prior_of(fields, family, kind)
+    nodes, weights = (fields.get("rule") or {"nodes": [], "weights": []}).values()
+    rule = Rule(np.atleast_1d(frozen(nodes)), np.atleast_1d(frozen(weights)))
+    status = next((str(word) for word in np.ravel(fields.get("status", "UNKNOWN")) if word != "OPTIMAL"), "OPTIMAL")
+    fit = kind(model, Estimate(family, source, grid, masses, rule, status, Certificate(), atoms))
+    if isinstance(family, TwoWay):
+        fit._with(u=frozen(np.ravel(fields["u"])), v=frozen(np.ravel(fields["v"])))
+    return fit
+
+
+def _as_stated(fit: Fit, fields: RList) -> Fit:
+    """Take on trust what cannot be worked out again. Nothing bounds the gap unless the list does."""
+    stated = {name: value for name, value in fields.items() if name not in _PRIOR_FIELDS and name not in fit._echoes}
+    for name in stated.keys() & {"g", "dx", "dy", "du", "dv"}:
+        stated[name] = np.ravel(stated[name])
+    vars(fit).update({"gap": math.inf, "logLik": fields.get("logL", math.nan)} | stated)
+    fit._fields = tuple(fields)
+    return fit
+
+
+def _ours(fields: RList, about: Mapping[str, Any]) -> Fit:
+    model = about["name"]
+    if "family" not in about:
+        raise TypeError(f"this {model} list does not hold a kernel, so no fit can be made from it")
+    family = FAMILIES[model](fields) if model == "HLmix" else document.family_from(json.loads(about["family"]))
+    echoes = {field: column for field, column in dict(about["echoes"]).items() if field in fields}
+    echoed = {column: fields[field] for field, column in echoes.items()}
+    apart = about.get("shown") is not None
+    source = _source(family, dict(about["rows"]) | ({} if apart else echoed), about.get("weights"), about["n"])
+    source.size = float(about["size"])
+    fit = _assemble(document.class_named(about["type"], Fit), model, fields, family, source, about["atoms"])
+    if isinstance(fit, TwoWayFit):
+        fit._log_rest = float(about["log_rest"])
+    fit._fields = tuple(map(str, about["fields"]))
+    own = {name: fields[name] for name in ("k", "heps", "unique", "bw") if name in fields}
+    shown = _source(family, dict(about["shown"]) | echoed, None, about["n"]) if apart else None
+    fit._with(shown=shown, echoes=echoes, **own, drop=() if "rule" in fields else ("rule",))
+    if isinstance(source, Outline):
+        return _as_stated(fit, fields)
+    return fit._with(logL=fit.logLik) if "logL" in fields else fit
+
+
+def _model_of(fields: RList, model: str | None) -> str:
+    if model is None and "BPmix" in fields.classes:
+        raise ValueError('REBayes gives the results of BPmix and NPmix one class; pass model="BPmix" or "NPmix"')
+    found = model or next((name for name in fields.classes if name in FAMILIES), None)
+    if found is None or found not in FAMILIES:
+        problem = f"model={model!r} is unknown" if model else "the list's class does not say which mixture it is"
+        raise ValueError(f"{problem}; the models are {', '.join(FAMILIES)}")
+    return found
+
+
+def _theirs(fields: RList, model: str, known: Mapping[str, Any]) -> Fit:
+    # A field such as x is the prior's and not a column of the data, so only these few are read.
+    known = {**known, **{name: fields[name] for name in ("sigma", "k", "heps") if name in fields}}
+    try:
+        family = FAMILIES[model](known)
+    except KeyError as error:
+        raise ValueError(f"this {model} list does not record {error.args[0]}; pass it to from_r by name") from None
+    response, *names = family.columns
+    columns = {name: known[name] for name in names if name in known}
+    echoes = {"sigma": "sigma"} if np.size(fields.get("sigma", ())) == 1 else {}
+    if model == "GLmix" and "dx" in fields and "sigma" in columns:
+        columns[response] = fields["dx"]
+    n = max((np.size(fields[name]) for name in ("g", "du", "dx") if name in fields), default=0)
+    kind = TwoWayFit if isinstance(family, TwoWay) else DensityFit if model == "BDGLmix" else Fit
+    fit = _assemble(kind, model, fields, family, _source(family, columns, None, n), atoms=False)
+    return _as_stated(fit._with(echoes=echoes), fields)
+
+
+def as_fit(fields: RList, model: str | None = None, known: Mapping[str, Any] | None = None) -> Fit:
+    """The fit that a list stands for. `model` and `known` supply what REBayes's own lists leave unsaid."""
+    about = fields.attributes.get(ATTRIBUTE)
+    return _ours(fields, about) if about else _theirs(fields, _model_of(fields, model), known or {})

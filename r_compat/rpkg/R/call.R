@@ -1,0 +1,62 @@
+# One call to Python, with its output, warnings and errors passed on as R's own.
+
+state <- new.env(parent = emptyenv())
+
+condition <- function(message, classes, type, call) {
+  structure(list(message = message, call = call), class = c(classes, paste0("pyrebayes_", type), type, "condition"))
+}
+
+fail <- function(message, classes = NULL, call = NULL) stop(condition(message, classes, "error", call))
+
+python_call <- function(name, arguments, call = NULL) {
+  # Labels replace a call's values, which under do.call() would be the whole data.
+  if (!is.null(call) && (!is.name(call[[1]]) || utils::object.size(call) > 1e4)) call <- as.call(list(as.name(name)))
+  encoded <- Map(encode, arguments, names(arguments))
+  state$callback_error <- NULL
+  reply <- python_side()$run(name, encoded, getOption("pyrebayes.max_A"))
+  if (nzchar(reply$output)) cat(reply$output)
+  for (found in reply$warnings) warning(condition(found$message, unlist(found$classes), "warning", call))
+  if (!is.null(state$callback_error)) {
+    error <- state$callback_error
+    state$callback_error <- NULL
+    stop(error)
+  }
+  if (!is.null(reply$error)) fail(reply$error$message, unlist(reply$error$classes), call)
+  decode(reply$value)
+}
+
+# The arguments in the `...` of `frame` that are among `allowed`, by their full names.
+# The rest draw a warning, and are never evaluated. The first that has no name is taken to be `first`.
+match_dots <- function(frame, allowed, call, first = NULL) {
+  count <- eval(quote(...length()), frame)
+  given <- names(eval(quote(substitute(list(...))), frame))[-1]
+  if (is.null(given)) given <- character(count)
+  if (length(first) && !all(nzchar(given))) given[match("", given)] <- first
+  spelt <- sub("^verbose$", "verb", sub("^na[.]rm$", "na_rm", given))
+  full <- allowed[pmatch(spelt, allowed)]
+  if (anyNA(full)) {
+    labels <- ifelse(nzchar(given), given, "(unnamed)")[is.na(full)]
+    message <- paste0("unknown argument", if (length(labels) > 1) "s", " ignored: ", toString(labels))
+    warning(condition(message, "UnknownArgumentWarning", "warning", call))
+  }
+  known <- which(!is.na(full))
+  stats::setNames(lapply(known, function(i) eval(bquote(...elt(.(i))), frame)), full[known])
+}
+
+# Hands the calling function's arguments to the Python function `.name`. Those that the user left out take Python's
+# defaults, which are the same. An argument in `...` is a function that prepares the argument of its name, and
+# `.more` holds arguments that the user does not give.
+forward <- function(.name, ..., .more = NULL) {
+  frame <- parent.frame()
+  call <- sys.call(sys.parent())
+  own <- names(formals(sys.function(sys.parent())))
+  given <- Filter(function(name) !eval(call("missing", as.name(name)), frame), setdiff(own, "..."))
+  arguments <- lapply(stats::setNames(nm = given), get, envir = frame)
+  prepare <- list(...)
+  for (name in intersect(names(prepare), given)) arguments[name] <- list(prepare[[name]](arguments[[name]]))
+  if ("..." %in% own && eval(quote(...length()), frame)) {
+    allowed <- setdiff(unlist(python_side()$parameters(.name)), own)
+    arguments <- c(arguments, match_dots(frame, allowed, call))
+  }
+  python_call(.name, c(arguments, .more), call)
+}

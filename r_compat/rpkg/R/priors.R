@@ -1,0 +1,53 @@
+# Helpers for a prior, which may be a fit or a bare list(x =, y =).
+
+# Python's generator is seeded from R's, so that set.seed() governs it.
+seed <- function() list(rng = sample.int(.Machine$integer.max, 1))
+
+qKW <- function(g, q) forward("qKW", g = as_prior)
+
+qKW2 <- function(g, q) forward("qKW2", g = as_prior)
+
+rKW <- function(n, g) forward("rKW", g = as_prior, .more = seed())
+
+bwKW <- function(g, k = 1, minbw = 0.1) forward("bwKW", g = as_prior)
+
+bwKW2 <- function(g, k = 1) forward("bwKW2", g = as_prior)
+
+# A fit comes back whole. A bare list gets its new fields, and keeps the rest and its class.
+smoothed <- function(f, new) {
+  if (!is.null(attr(new, "pyrebayes"))) return(new)
+  f[names(new)] <- new
+  f
+}
+
+KWsmooth <- function(f, bw = NULL, k = 2) {
+  new <- forward("KWsmooth", f = as_prior)
+  smoothed(f, new)
+}
+
+KW2smooth <- function(f, bw = NULL, k = 2) {
+  new <- forward("KW2smooth", f = as_prior)
+  smoothed(f, new)
+}
+
+# A stepfun's level before its first knot and after each. They are read between knots, where either continuity agrees.
+as_steps <- function(F) {
+  if (!stats::is.stepfun(F)) return(as_prior(F))
+  knots <- stats::knots(F)
+  list(knots = knots, values = F(c(-Inf, knots[-1] / 2 + knots[-length(knots)] / 2, Inf)))
+}
+
+L1norm <- function(F, G, eps = 1e-6) forward("L1norm", F = as_steps, G = as_steps)
+
+traprule <- function(x, y) forward("traprule")
+
+ThreshFDR <- function(lambda, stat, v) forward("ThreshFDR")
+
+Finv <- function(y, F, interval = c(0, 1), ...) {
+  F <- match.fun(F)
+  python_call("Finv", list(y = y, F = function(x) F(x, ...), interval = interval), sys.call())
+}
+
+dhuber <- function(x, mu = 0, sigma = 1, k = 1.642, heps = hubereps(k)) forward("dhuber")
+
+hubereps <- function(k) forward("hubereps")
