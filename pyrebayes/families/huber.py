@@ -47,6 +47,7 @@ class Huber(Family):
         return Lattice(known["sigma"] / 8)
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
-        # Half the normal's cells: across a corner, the loss falls with their size and hardly with their degree.
-        band, sigma = bands(rows["sigma"], step=0.25)
-        return 2 * rows.x / sigma, band
+        # Across a corner the loss falls with a cell's size and hardly with its degree, and the engine's check
+        # can pass by luck. Cells this small lose about 0.001 at n = 1e6 without relying on it.
+        band, sigma = bands(rows["sigma"], step=0.125)
+        return 6 * rows.x / sigma, band
