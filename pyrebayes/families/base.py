@@ -48,6 +48,10 @@ class Family(Schema, abc.ABC):
         The columns of `rows` broadcast against `t`. A two-way grid has its pair on a last axis.
         """
 
+    def log_odds(self, rows: Rows, t: Array, anchor: Array) -> Array | None:
+        """`log_kernel` at t less that at `anchor`, if there is a form that keeps its digits when both are huge."""
+        return None
+
     def log_offset(self, rows: Rows) -> Array | float:
         """A term of the log density that is free of t and need not be smooth in x."""
         return 0.0
@@ -89,7 +93,7 @@ class Family(Schema, abc.ABC):
         return next(iter(self.columns.values())).whole
 
 
-def bands(scale: Array, step: float = 0.5) -> tuple[Array, Array]:
+def bands(scale: Array, step: Array | float = 0.5) -> tuple[Array, Array]:
     """A coordinate with one unit to each `step` of log scale, and the middle scale of each row's unit."""
     coordinate = np.log(scale) / step
     return coordinate, np.exp((np.floor(coordinate) + 0.5) * step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -36,7 +37,7 @@ def evaluate(function: Callable[[Any], Any], points: Array, name: str) -> Array:
 class ExponentialFamily(Family):
     """The density exp(t x - kappa(t) + log_base(x)).
 
-    Kappa is kept as its values on the sorted grid, so a fit pickles whatever function gave them.
+    Kappa is kept as its values on the sorted grid, which is all that a fit needs of it.
     """
 
     grid: tuple[float, ...]
@@ -52,6 +53,11 @@ class ExponentialFamily(Family):
             raise TypeError(f"log_base must be a function, not {type(log_base).__name__}")
         points, first = np.unique(grid, return_index=True)
         return cls(tuple(points.tolist()), tuple(values[first].tolist()), log_base)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # log_base is most often a lambda, which pickle refuses
+
+        return _unpickled, (self.grid, self.kappa, cloudpickle.dumps(self.log_base))
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         out = rows.x * t
@@ -72,3 +78,7 @@ class ExponentialFamily(Family):
             return Lattice(1 / (np.ptp(t) or 1.0))
         variances = 2 * np.diff(np.diff(kappa) / np.diff(t)) / (t[2:] - t[:-2])
         return Lattice(max(float(np.sqrt(max(variances.min(), 0.0))), 4 / np.ptp(t)))
+
+
+def _unpickled(grid: tuple[float, ...], kappa: tuple[float, ...], log_base: bytes) -> ExponentialFamily:
+    return ExponentialFamily(grid, kappa, pickle.loads(log_base))

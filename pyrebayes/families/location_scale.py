@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +20,8 @@ from pyrebayes.inputs.rows import Rows
 _SAMPLE_SIZE = Domain(
     "a sample size above 1", low=math.nextafter(1.0, 2.0), advice="one value has no variance, so remove those rows"
 )
-#: At n = 1e5 and m from 3 to 20, this is about the smallest rule that passes the engine's check at the first try.
-_CELL_SIDE, _CELL_DEGREE = 1.7, 8
+#: Larger cells often fail the engine's check at n = 1e5, and a second, finer rule costs more than they save.
+_CELL_SIDE, _CELL_DEGREE = 1.4, 8
 
 
 def mean_precision(rows: Rows) -> Array:
@@ -50,7 +49,7 @@ def _chart(rows: Rows) -> list[Array]:
     """The mean and the log variance, each in units of `_CELL_SIDE` standard errors, and then m and w."""
     size_band, size = _bands(rows["m"])
     weight_band, weight = _bands(rows.columns.get("w", 1.0))
-    step: Any = _CELL_SIDE * np.sqrt(2 / size)
+    step = _CELL_SIDE * np.sqrt(2 / size)
     variance_band, variance = bands(rows["s"], step)
     return [rows.x * np.sqrt(size * weight / variance) / _CELL_SIDE, variance_band, size_band, weight_band]
 

@@ -39,6 +39,9 @@ class Normal(Family):
         out *= out
         return np.subtract(-0.5 * math.log(2 * math.pi) - np.log(sigma), out, out=out)
 
+    def log_odds(self, rows: Rows, t: Array, anchor: Array) -> Array:
+        return (t - anchor) / rows["sigma"] * (((rows.x - t) + (rows.x - anchor)) / (2 * rows["sigma"]))
+
     def silent(self, rows: Rows) -> Mask | bool:
         return rows["sigma"] == math.inf
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, Index
 from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import block_rows
 from pyrebayes.families.two_way import TwoWay
@@ -19,6 +19,8 @@ from pyrebayes.quadrature.piecewise import Piecewise
 
 #: Below this many rows, working out each one beats tabulating.
 _FEW_ROWS = 3000
+#: A log-kernel this low has lost half its digits to rounding.
+_FAR = -1e8
 
 
 class Belief(NamedTuple):
@@ -91,6 +93,8 @@ class Posterior:
             logs += np.log(self.masses)[:, None]
             top = logs.max(axis=0)
             logs -= top
+            if top.min(initial=0.0) < _FAR:
+                self._redo_far_rows(rows, logs, np.flatnonzero(top < _FAR))
             probabilities = np.exp(logs, out=logs)
             total = probabilities.sum(axis=0)
             probabilities /= total
@@ -102,6 +106,13 @@ class Posterior:
         order = np.argsort(self.quantity, kind="stable")
         values, starts = np.unique(self.quantity[order], return_index=True)
         return Belief(rows, values, np.add.reduceat(probabilities[order], starts), log_marginal)
+
+    def _redo_far_rows(self, rows: Rows, logs: Array, far: Index) -> None:
+        rows = Rows(rows.columns).take(far)
+        odds = self.family.log_odds(rows, self.atoms[:, None], self.atoms[logs[:, far].argmax(axis=0)])
+        if odds is not None:
+            odds += np.log(self.masses)[:, None]
+            logs[:, far] = odds - odds.max(axis=0)
 
     def evaluate(self, statistic: Statistic, rows: Rows) -> Array:
         """The statistic for each of any number of rows in memory."""

@@ -59,7 +59,7 @@ def test_extreme_units(shift, scale, own_sigma, rng):
     assert moved.logLik + x.size * np.log(scale) == pytest.approx(plain.logLik, abs=1e-3)
 
 
-@pytest.mark.parametrize("far", [500, 1e9, 1e17, 1e150])
+@pytest.mark.parametrize("far", [500, 1e9, 1e17, 1e200])
 @pytest.mark.parametrize("loss", [2, 1, 0, 0.9])
 def test_predict_far_beyond_the_prior(far, loss, rng):
     fit = rb.GLmix(rng.normal(rng.choice([0, 2], 300)), np.linspace(0, 2, 21))
