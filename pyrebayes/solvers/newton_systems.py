@@ -41,7 +41,33 @@ def inverse(system: Array, diagonal: Array) -> Callable[[Array], Array]:
         factor, failed = dpotrf(system.T, lower=True, clean=False)
         if not failed:
             break
-    return lambda right: scale * dpotrs(factor, scale * right, lower=True)[0]
+    return lambda right: (scale * dpotrs(factor, (scale * right.T).T, lower=True)[0].T).T
+
+
+def normal_inverse(matrix: Array, factors: Array, diagonal: Array) -> Callable[[Array], Array]:
+    """A function that solves with ``matrix.T @ diag(factors) @ matrix + diag(diagonal)``.
+
+    Where rows are few, Woodbury's identity removes the columns that the diagonal holds in check.
+    It would be unstable on the others, which keep a small system of their own.
+    """
+    n, m = matrix.shape
+    if 2 * n > m:
+        return inverse(weighted_gram(matrix, factors), diagonal)
+    scaled = matrix * np.sqrt(factors)[:, None]
+    pull = np.einsum("ij,ij->j", scaled, scaled) / diagonal
+    kept = pull >= min(1e4, pull.max())
+    loose, held, give = scaled[:, kept], scaled[:, ~kept], 1 / diagonal[~kept]
+    by_rows = inverse((held * give) @ held.T, np.ones(n))
+    spread = by_rows(loose)
+    by_columns = inverse(loose.T @ spread, diagonal[kept])
+
+    def divide(right: Array) -> Array:
+        out, base = np.empty(m), by_rows(held @ (give * right[~kept]))
+        out[kept] = by_columns(right[kept] - base @ loose)
+        out[~kept] = give * (right[~kept] - (base + spread @ out[kept]) @ held)
+        return out
+
+    return divide
 
 
 def reach(point: Sequence[Array], move: Sequence[Array]) -> float:

@@ -34,15 +34,16 @@ def small_problem(seed=0):
 def test_uneven_d_against_an_independent_solve(alpha):
     A, d, w = small_problem()
     value, slope = CRITERIA[alpha]
-    u = optimize.minimize(
-        lambda u: -w @ value(u),
-        np.full(15, 0.02),
-        jac=lambda u: -w * slope(u),
-        bounds=[(1e-6 if alpha < 2 else 0, 1)] * 15,
-        constraints=optimize.LinearConstraint(A.T, ub=d),
+    # In the roots of u, since the slope in u itself is unbounded near 0.
+    roots = optimize.minimize(
+        lambda r: -w @ value(r**2),
+        np.full(15, 0.1),
+        jac=lambda r: -2 * r * w * slope(r**2),
+        constraints={"type": "ineq", "fun": lambda r: d - r**2 @ A, "jac": lambda r: -2 * r * A.T},
         method="SLSQP",
-        options={"ftol": 1e-14, "maxiter": 1000},
+        options={"ftol": 1e-15, "maxiter": 1000},
     ).x
+    u = roots**2
     tight = u @ A > d - 1e-7
     multipliers = np.zeros(6)
     multipliers[tight] = np.linalg.lstsq(u[:, None] * A[:, tight], u * w * slope(u))[0]

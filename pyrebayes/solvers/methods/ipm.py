@@ -12,14 +12,14 @@ from pyrebayes.arrays import Array, require_room
 from pyrebayes.native import kernels
 from pyrebayes.native.threads import serial_blas
 from pyrebayes.solvers.base import Best, Settings
-from pyrebayes.solvers.newton_systems import inverse, reach, weighted_gram
+from pyrebayes.solvers.newton_systems import normal_inverse, reach
 
 _MOST_ITERATIONS = 200
 
 
 def _step(matrix: Array, weights: Array, y: Array, z: Array, v: Array) -> list[Array]:
     g = matrix @ y
-    divide = inverse(weighted_gram(matrix, v / g), z / y)
+    divide = normal_inverse(matrix, v / g, z / y)
 
     def direction(products: Array, targets: Array) -> tuple[list[Array], Array]:
         dy = divide(kernels.combine_rows(matrix, targets / g) - 1 + products / y)
