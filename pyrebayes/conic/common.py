@@ -25,7 +25,7 @@ _LEAST_RTOL = 1e-11
 
 _SOLVERS: list[dict[str, Any]] = [
     {"solver": "ECOS", "max_iters": 200, "abstol": 1e-11, "reltol": 1e-11, "feastol": 1e-11},
-    {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_step_fraction": 0.9},
+    {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "max_threads": 1},
 ]
 
 

@@ -63,9 +63,8 @@ def _shares(source: Sample, grid: Array) -> Array:
     def work(rows: Rows) -> Array:
         left = np.searchsorted(grid[1:-1], rows.x, side="right")
         onward = rows.mass * (rows.x - grid[left]) / np.diff(grid)[left]
-        return np.bincount(left, np.maximum(rows.mass - onward, 0), len(grid)) + np.bincount(
-            left + 1, onward, len(grid)
-        )
+        parts = np.concatenate([np.maximum(rows.mass - onward, 0), onward])
+        return np.bincount(np.concatenate([left, left + 1]), parts, len(grid)).astype(np.float64)
 
     shares = source.fold(work, operator.add)
     return shares / shares.sum()

@@ -119,7 +119,7 @@ def _settle(problem: EntropyProblem, state: Iterate) -> None:
         reach = np.where(growth < 0, state.jumps / -growth, np.inf)
         length = most = reach.min(initial=1.0)
         if most > 0:
-            length = _step_length(problem, state.g, move, masses, gradient @ step, most)
+            length = _step_length(problem, state.g, move, masses, float(gradient @ step), most)
             state.g, state.jumps = state.g + length * move, np.maximum(state.jumps + length * growth, 0)
         if (reach <= length).any():
             state.keep(reach > length)
@@ -155,6 +155,7 @@ def residual(problem: EntropyProblem, state: Iterate) -> float:
     basis = Splines(len(g), problem.order, state.knots)
     # A spline is known only to the rounding of its nearby values, however small it is at one point.
     scale = basis.sequence(basis.totals(np.abs(g) + np.abs(problem.base(g))) / basis.totals(np.ones(len(g))))
+    scale += 1e-3 * scale.max() * (problem.alpha > 1)  # there the density, and so g, may be exactly 0
     coefficients = basis.solve(scale**-2, basis.totals(g * scale**-2))
     coefficients += basis.solve(scale**-2, basis.totals((g - basis.sequence(coefficients)) * scale**-2))
     breaches = [

@@ -76,7 +76,7 @@ def settle_above(log_floor: Array, start: Array) -> Array:
 def settle_mixture(fixed: Array, kernel: Array, start: Array) -> Array:
     """The masses H of least ``I(fixed + kernel @ H)`` on the simplex, by Newton's method from a `start` near them.
 
-    Each step solves a quadratic model by non-negative least squares, which leaves exact zeros.
+    `fixed` is positive. Each step solves a quadratic model by non-negative least squares, which leaves exact zeros.
     """
     from scipy.optimize import nnls
 
@@ -90,11 +90,11 @@ def settle_mixture(fixed: Array, kernel: Array, start: Array) -> Array:
             break
         padded = np.pad(costs, 1, constant_values=np.inf)
         live = np.flatnonzero((masses > 0) | (costs < 0) & (costs <= padded[2:]) & (costs <= padded[:-2]))
-        sums, part = np.maximum(y[1:] + y[:-1], 1e-12 * y.max()), kernel[:, live]
+        sums, part = y[1:] + y[:-1], kernel[:, live]
         root = ((1 - a)[:, None] * part[1:] - (1 + a)[:, None] * part[:-1]) * np.sqrt(2 / sums / value)[:, None]
         # The model is |root step|^2 / 2 + costs @ step; a row of ones holds the sum, and a ridge gives full rank.
         ridge = np.diag(1e-6 * np.maximum(np.linalg.norm(root, axis=0), 1))
-        factor = np.linalg.qr(np.vstack([np.full(len(live), 1e3), root, ridge]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([np.full(len(live), 1e3), root, ridge]), mode="r"))
         target = factor @ masses[live] - np.linalg.solve(factor.T, costs[live] / value)
         goal = np.zeros(len(masses))
         goal[live] = nnls(factor, target, maxiter=50 * len(live))[0]

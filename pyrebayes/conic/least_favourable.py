@@ -69,7 +69,7 @@ def _splines(ends: Index, low: Array, high: Array, demands: Demands) -> Iterator
             constraints += [cdf[~pinned] >= width * low[~pinned], cdf[~pinned] <= width * high[~pinned]]
         for _ in demands.attempts(cp.Problem(objective, constraints)):
             # Scaling each run makes the answer exactly feasible, so that its gap means what it says.
-            wanted = np.diff(np.maximum.accumulate(np.clip(np.divide(cdf.value, width), low, high)), prepend=0)
+            wanted = np.diff(np.maximum.accumulate(np.clip(np.asarray(cdf.value) / width, low, high)), prepend=0)
             found = np.maximum(np.asarray(y.value), 1e-30)
             found *= (wanted / np.bincount(run, found))[run]
             cheapest = width**2 * np.minimum.reduceat(fisher.prices(dual_slopes()), ends - lengths)
@@ -162,10 +162,14 @@ def _mixed(fixed: Array, kernel: Array, width: float, demands: Demands) -> Itera
     for start in starts():
         masses = np.zeros(kernel.shape[1])
         masses[chosen] = start / start.sum()
-        masses = fisher.settle_mixture(fixed, kernel, masses)
-        found = fixed + kernel @ masses
-        costs = fisher.prices(fisher.slopes(found))
-        yield fisher.relative_gap(found, costs @ fixed + (costs @ kernel).min()), masses
+        # I has no gradient where y vanishes, so y is lifted by less and less. The lifted slopes still give a bound.
+        answers = []
+        for lift in reach.max() * 0.01 ** np.arange(2, 8):
+            masses = fisher.settle_mixture(fixed + lift, kernel, masses)
+            found = fixed + kernel @ masses
+            costs = fisher.prices(fisher.slopes(found + lift))
+            answers.append((fisher.relative_gap(found, costs @ fixed + (costs @ kernel).min()), masses))
+        yield min(answers[::-1], key=lambda answer: max(answer[0], 1e-12))
 
 
 @serial_blas

@@ -184,7 +184,7 @@ def RLR(
 
     seen = counts.any(axis=1)
     design, slots = np.unique(design[seen], axis=0, return_inverse=True)
-    successes, failures = (np.bincount(slots.ravel(), column) for column in counts[seen].T)
+    successes, failures = (np.bincount(slots.ravel(), column).astype(np.float64) for column in counts[seen].T)
     # A column in tiny units is ruled by its penalty, so that sets its scale.
     units = np.maximum(np.abs(design).max(axis=0), np.abs(contrasts).max(axis=0) * min(weight, 1) / counts.sum())
     units[units == 0] = 1

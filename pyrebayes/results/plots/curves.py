@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyrebayes.results.plots.view import draw_unshrunk, stand_on_zero
 from pyrebayes.results.record import Result
 
 if TYPE_CHECKING:
@@ -21,12 +22,11 @@ def _line(result: Result, field: str, ax: Axes, style: dict[str, Any]) -> None:
 def density(result: Result, ax: Axes, style: dict[str, Any]) -> None:
     _line(result, "y", ax, style)
     ax.set_ylabel("density" if result.model == "medde" or "H" in result else "mass at each grid point")
-    ax.update_datalim([(result["x"][0], 0)])
+    stand_on_zero(ax, ax.lines[-1])
 
 
 def tweedie_rule(result: Result, ax: Axes, style: dict[str, Any]) -> None:
     _line(result, "d", ax, {"label": "Bayes rule", **style})
-    ends = [result["x"].min(), result["x"].max()]
-    ax.plot(ends, ends, color="0.5", linestyle="--", linewidth=1, label="no shrinkage", zorder=1)
+    draw_unshrunk(ax, np.sort(result["x"]), np.sort(result["x"]))
     ax.set_ylabel("posterior mean")
     ax.legend(fontsize="small")

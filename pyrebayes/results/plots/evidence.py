@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import math
 import operator
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.exponential import ExponentialFamily
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import NoRowsError, Outline
-from pyrebayes.results.plots.view import View, is_log_spaced, quantiles
+from pyrebayes.results.plots.view import View, is_log_spaced, quantiles, shortest_half
 
 if TYPE_CHECKING:
     from pyrebayes.results.fit import Estimate
@@ -83,17 +84,21 @@ class Evidence:
         view = View.of_data(x, weights, (low, high), log, unit=float(self.counts))
         if self.counts:
             return View(max(math.floor(view.low) - 1, min(low, 0)), math.ceil(view.high) + 1)
-        if view.high > view.low:
+        if high > low and not (self.rows is None and family.location):
             return view
         spread = family.spread(self.at(np.array([low]), self.typical()[0][1]))
         reach = 1.0 if spread is None else 4 * float(np.max(spread))
-        return View(low / 10, low * 3) if positive else View(low - reach, low + reach)
+        if high == low:
+            return View(low / 10, low * 3) if positive else View(low - reach, low + reach)
+        # With no rows to say where the bulk is, the atoms do.
+        atoms = View.of_data(self.found.grid, self.found.masses, (low, high), False, unit=reach / 4)
+        return View(max(low, atoms.low - reach), min(high, atoms.high + reach))
 
     def points(self, view: View) -> Array:
         """Where to evaluate a curve."""
         return np.unique(np.round(view.spaced(500))) if self.counts else view.spaced(500)
 
-    def at(self, x: Array, known: dict[str, Array] | dict[str, float]) -> Rows:
+    def at(self, x: Array, known: Mapping[str, Array | float]) -> Rows:
         """Rows with these responses and known parameters."""
         columns = {**self.found.source.shared, **known, self.response: x}
         return Rows({name: columns[name] for name in self.found.family.columns})
@@ -116,9 +121,9 @@ class Evidence:
         """Bins by Freedman and Diaconis's rule. Those for counts hold a whole number of counts each."""
         assert self.rows is not None
         span = float(np.ptp(view.forward(np.array([view.low, view.high]))))
-        spread = float(np.ptp(view.forward(quantiles(self.rows.x, self.rows.mass, 0.25, 0.75))))
+        spread = max(shortest_half(view.forward(self.rows.x), self.rows.mass), float(self.counts))
         size = max(self.found.source.size, 1.0)
-        count = int(np.clip(span * size ** (1 / 3) / (2 * spread) if spread else 0, min(25, 4 * size**0.5), 150))
+        count = int(np.clip(span * size ** (1 / 3) / (2 * spread) if spread else 0, min(25, 5 * size**0.5), 150))
         if self.counts:
             step = 1 if span < 60 else math.ceil(span / count)
             return np.arange(view.low - 0.5, view.high + step, step)

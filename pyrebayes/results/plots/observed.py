@@ -12,7 +12,7 @@ from pyrebayes.families.steps import Threshold
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.results.plots.evidence import Evidence, thinned
-from pyrebayes.results.plots.view import View
+from pyrebayes.results.plots.view import View, draw_unshrunk, stand_on_zero
 from pyrebayes.results.posterior import Belief, Statistic
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from pyrebayes.results.fit import Fit
 
-_DATA = {"color": "0.8", "label": "data"}
+_DATA: dict[str, Any] = {"color": "0.8", "label": "data"}
 
 
 def _evaluate(fit: Fit, statistic: Statistic, rows: Rows, otherwise: float) -> Array:
@@ -45,7 +45,7 @@ def _marginals(fit: Fit, evidence: Evidence, x: Array, **fixed: float) -> list[t
 
     def mean(known: dict[str, Array], weights: Array) -> Array:
         repeated = {name: np.repeat(column, len(x)) for name, column in known.items()}
-        logs = _log_density(fit, evidence.at(np.tile(x, len(weights)), repeated | fixed)).reshape(-1, len(x))
+        logs = _log_density(fit, evidence.at(np.tile(x, len(weights)), {**repeated, **fixed})).reshape(-1, len(x))
         if not isinstance(fit._estimate.family, TwoWay):
             return weights @ np.exp(logs) / weights.sum()
         # That is a joint density of all the columns; scaling gives the response's, given the others.
@@ -116,7 +116,7 @@ def marginal(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
         _survival(fit, evidence, view, ax, style)
     else:
         hidden = _density(fit, evidence, view, ax, style)
-    ax.set_ylim(bottom=0)
+    stand_on_zero(ax, ax.lines[-1])
     _finish(ax, evidence, view, hidden)
 
 
@@ -140,7 +140,7 @@ def bayes_rule(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
         ax.set_yscale("log")
     rows = evidence.at(x[np.isfinite(means)], settings[-1][1])
     if family.location or (len(settings) == 1 and family.spread(rows) is not None):
-        ax.plot(rows.x, family.estimate(rows), color="0.5", linestyle="--", linewidth=1, label="no shrinkage", zorder=1)
+        draw_unshrunk(ax, rows.x, family.estimate(rows))
     target = ""
     if isinstance(family, TwoWay):
         target = f" of {family.axes[0]}" if family.target(np.array([2.0, 3.0])) == 2 else " of u times v"

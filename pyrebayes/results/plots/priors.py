@@ -11,7 +11,7 @@ from pyrebayes.certificate.sweep import sweep
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import NoRowsError, Outline
 from pyrebayes.results.plots.evidence import rule_rows
-from pyrebayes.results.plots.view import View, is_log_spaced
+from pyrebayes.results.plots.view import View, is_log_spaced, stand_on_zero
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,9 +31,20 @@ def _points(fit: Fit) -> tuple[Array, Array]:
     return points, np.asarray(np.bincount(slots, found.masses), dtype=np.float64)
 
 
+def _view(fit: Fit) -> View:
+    found, view = fit._estimate, View.of_prior(*_points(fit))
+    if not found.gridless:
+        return view
+    # Such a grid is only the atoms, so take in some of the range that they were free to move over.
+    low, high = found.family.atom_range(*found.source.extent)
+    span = view.high - view.low or high - low
+    return View(min(max(low, view.low - span), view.low), max(min(high, view.high + span), view.high), view.log)
+
+
 def _frame(fit: Fit, ax: Axes) -> None:
-    points, masses = _points(fit)
-    view = View.of_prior(points, masses)
+    (points, masses), view = _points(fit), _view(fit)
+    if not view.holds(points).all() and (margin := 0.04 * (view.high - view.low)):
+        ax.set_xlim(view.low - margin, view.high + margin)
     view.apply(ax, masses[~view.holds(points)].sum(), "the mass")
     ax.set_xlabel("parameter")
 
@@ -59,7 +70,7 @@ def _heat(ax: Axes, u: Array, v: Array, values: Array, label: str, style: dict[s
         return np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
 
     mesh = ax.pcolormesh(edges(u), edges(v), values, **{"cmap": "Blues", "vmin": 0, **style})
-    ax.figure.colorbar(mesh, ax=ax, label=label)
+    ax.figure.colorbar(mesh, ax=ax, label=label, extend="max" if values.max() > mesh.get_clim()[1] else "neither")
 
 
 def _joint(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
@@ -76,7 +87,7 @@ def _joint(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
         ax.margins(0.08)
         if "s" not in style:
             keys = [float(f"{share * masses.max():.1g}") for share in (0.04, 0.2, 0.6)]
-            look = {"color": bubbles.get_facecolor()[:1], "alpha": 0.6}
+            look: dict[str, Any] = {"color": bubbles.get_facecolor()[:1], "alpha": 0.6}
             marks = [ax.scatter([], [], area * key, **look) for key in keys]
             ax.legend(marks, [f"{key:g}" for key in keys], title="prior mass", labelspacing=1.2, fontsize="small")
     _frame_pairs(fit, ax)
@@ -89,13 +100,13 @@ def prior(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
         return _joint(fit, ax, style)
     if isinstance(fit, DensityFit):
         order = np.argsort(fit.x)
-        ax.plot(fit.x[order], fit.y[order], **style)
+        (line,) = ax.plot(fit.x[order], fit.y[order], **style)
     else:
         atoms, masses = fit._posterior.atoms, fit._posterior.masses
-        (heads,) = ax.plot(atoms, masses, **{"marker": "o", "markersize": 4, "linestyle": "", **style})
-        ax.vlines(atoms, 0, masses, color=heads.get_color(), alpha=heads.get_alpha())
+        (line,) = ax.plot(atoms, masses, **{"marker": "o", "markersize": 4, "linestyle": "", **style})
+        ax.vlines(atoms, 0, masses, color=line.get_color(), alpha=line.get_alpha())
     ax.set_ylabel("prior density" if isinstance(fit, DensityFit) else "prior mass")
-    ax.set_ylim(bottom=0)
+    stand_on_zero(ax, line)
     return _frame(fit, ax)
 
 
@@ -112,7 +123,7 @@ def _gradient(fit: Fit, at: Array) -> tuple[Array, str]:
         table = rule_rows(found)
         if table is None and isinstance(source, Outline):
             raise NoRowsError(f'kind="gradient" needs the observations, and a fit {source.cause} does not hold them')
-        label += "" if table is None else f" on the {len(table):,} nodes solved on"
+        label = label if table is None else f"D on the rule's {len(table):,} nodes"
     else:
         source.verify()
     masses = np.concatenate([np.zeros(len(at)), fit._posterior.masses])
@@ -132,15 +143,10 @@ def gradient(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
             ax.legend(fontsize="small")
         return _frame_pairs(fit, ax)
 
-    at = _some(found.grid, 1000)
-    if found.gridless:
-        view = View.of_prior(*_points(fit))
-        low, high = found.family.atom_range(*found.source.extent)
-        at = np.union1d(found.family.default_grid(low, high, 300), view.spaced(300))
-    at = np.union1d(at, atoms)
+    at = np.union1d(_view(fit).spaced(500) if found.gridless else _some(found.grid, 1000), atoms)
     values, label = _gradient(fit, at)
     (line,) = ax.plot(at, values, **{"label": "D", **style})
-    ax.axhline(1, color="0.5", linestyle="--", linewidth=1, label="1, the bound at the optimum", zorder=1)
+    ax.axhline(1, color="0.5", linestyle="--", linewidth=1, label="its bound", zorder=1)
     if len(atoms) <= _MOST_BUBBLES:
         ax.plot(atoms, values[np.searchsorted(at, atoms)], "o", color=line.get_color(), markersize=4, label="atoms")
     if values.max() > 100:

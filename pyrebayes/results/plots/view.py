@@ -10,9 +10,10 @@ from pyrebayes.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 #: A point this many spreads from the bulk would squeeze the bulk into a few pixels.
-_FAR = 25
+_FAR = 15
 
 
 def quantiles(values: Array, weights: Array, *levels: float) -> Array:
@@ -26,6 +27,26 @@ def is_log_spaced(points: Array) -> bool:
     ranks, logs = np.linspace(0, 1, points.size), np.log(points / points[0])
     unevenness = np.abs(logs / logs[-1] - ranks).mean(), np.abs((points - points[0]) / np.ptp(points) - ranks).mean()
     return bool(unevenness[0] < unevenness[1] / 2)
+
+
+def shortest_half(values: Array, weights: Array) -> float:
+    """The least length that holds half the weight. Unlike the quartiles' distance, it sees a narrow mode."""
+    levels = np.linspace(0.01, 0.49, 13)
+    return float((quantiles(values, weights, *(levels + 0.5)) - quantiles(values, weights, *levels)).min())
+
+
+def stand_on_zero(ax: Axes, line: Line2D) -> None:
+    """Start the vertical axis at 0 without fixing its top."""
+    line.sticky_edges.y.append(0)
+    ax.update_datalim([(1, 0)], updatex=False)
+    ax.autoscale_view()
+
+
+def draw_unshrunk(ax: Axes, x: Array, estimates: Array) -> None:
+    """The line that a Bayes rule is compared with. It has no say in the limits, since it could flatten the rule."""
+    from matplotlib.lines import Line2D
+
+    ax.add_artist(Line2D(x, estimates, color="0.5", linestyle="--", linewidth=1, label="no shrinkage", zorder=1))
 
 
 class View(NamedTuple):
@@ -68,11 +89,13 @@ class View(NamedTuple):
         return (x >= self.low) & (x <= self.high)
 
     def apply(self, ax: Axes, hidden: float = 0.0, of: str = "") -> None:
-        """Set the horizontal axis, and own up to the share of something that is `hidden` beyond it."""
+        """Take in this stretch, and own up to the share of something that is `hidden` beyond it.
+
+        The limits stay automatic, so that more can be drawn on the same axes.
+        """
         if self.log:
             ax.set_xscale("log")
-        low, high = self.forward(np.array([self.low, self.high]))
-        if high > low:
-            ax.set_xlim(*self.back(np.array([low, high]) + 0.04 * (high - low) * np.array([-1, 1])))
+        ax.update_datalim([(self.low, 1), (self.high, 1)], updatey=False)
+        ax.autoscale_view()
         if hidden > 0:
             ax.set_title(f"{100 * hidden:.2g}% of {of} is out of view", loc="right", fontsize="x-small")
