@@ -145,7 +145,8 @@ def gradient(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
 
     at = np.union1d(_view(fit).spaced(500) if found.gridless else _some(found.grid, 1000), atoms)
     values, label = _gradient(fit, at)
-    (line,) = ax.plot(at, values, **{"label": "D", **style})
+    shown = _view(fit).holds(at)  # a line to a far outlier would be level, and mean nothing
+    (line,) = ax.plot(at[shown], values[shown], **{"label": "D", **style})
     ax.axhline(1, color="0.5", linestyle="--", linewidth=1, label="its bound", zorder=1)
     if len(atoms) <= _MOST_BUBBLES:
         ax.plot(atoms, values[np.searchsorted(at, atoms)], "o", color=line.get_color(), markersize=4, label="atoms")

@@ -43,10 +43,11 @@ def stand_on_zero(ax: Axes, line: Line2D) -> None:
 
 
 def draw_unshrunk(ax: Axes, x: Array, estimates: Array) -> None:
-    """The line that a Bayes rule is compared with. It has no say in the limits, since it could flatten the rule."""
+    """The line that a Bayes rule is compared with. Only its middle counts in the limits: all would flatten the rule."""
     from matplotlib.lines import Line2D
 
     ax.add_artist(Line2D(x, estimates, color="0.5", linestyle="--", linewidth=1, label="no shrinkage", zorder=1))
+    ax.update_datalim(np.column_stack([x, estimates])[2 * len(x) // 5 : 3 * len(x) // 5])
 
 
 class View(NamedTuple):
