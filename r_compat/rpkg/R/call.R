@@ -49,9 +49,14 @@ match_dots <- function(frame, allowed, call, first = NULL) {
 forward <- function(.name, ..., .more = NULL) {
   frame <- parent.frame()
   call <- sys.call(sys.parent())
-  own <- names(formals(sys.function(sys.parent())))
+  defaults <- formals(sys.function(sys.parent()))
+  own <- names(defaults)
   given <- Filter(function(name) !eval(call("missing", as.name(name)), frame), setdiff(own, "..."))
   arguments <- lapply(stats::setNames(nm = given), get, envir = frame)
+  for (name in intersect(given, names(Filter(is.logical, defaults)))) {
+    # Python would take NA for true.
+    if (anyNA(arguments[[name]])) fail(paste(name, "must be TRUE or FALSE, not NA"), "ValueError", call)
+  }
   prepare <- list(...)
   for (name in intersect(names(prepare), given)) arguments[name] <- list(prepare[[name]](arguments[[name]]))
   if ("..." %in% own && eval(quote(...length()), frame)) {

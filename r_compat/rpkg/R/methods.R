@@ -25,6 +25,8 @@ fit_call <- function(name, fit, arguments, frame, call) {
     # As in REBayes, the known parameter may follow Loss without a name.
     known <- match_dots(frame, allowed, call, first = if (name == "predict" && length(allowed) > 1) allowed[1])
   }
+  # As elsewhere in R, a missing row gets NA. In a panel it would be dropped from its group, so that has to be asked for.
+  if (is.null(known$na_rm) && !"id" %in% names(arguments[[1]])) known$na_rm <- TRUE
   python_call(name, c(list(fit = described), arguments, known), call)
 }
 
@@ -35,7 +37,8 @@ predict.GLmix <- function(object, newdata = NULL, Loss = 2, ...) {
 Lfdr <- function(G, ...) UseMethod("Lfdr")
 
 Lfdr.default <- function(G, newdata = NULL, cnull, tail = "R", ...) {
-  fit_call("Lfdr", G, list(newdata = as_rows(newdata), cnull = cnull, tail = tail), environment(), sys.call())
+  arguments <- list(newdata = as_rows(newdata), cnull = if (!missing(cnull)) cnull, tail = tail)
+  fit_call("Lfdr", G, arguments, environment(), sys.call())
 }
 
 posterior <- function(fit, x = NULL, level = 0.95, ...) {
@@ -94,6 +97,7 @@ circles_of <- function(x) {
 plot_fit <- function(x, ..., zero.line = TRUE) {
   if (is.null(x[["u"]])) {
     defaults <- list(type = line_type(x), xlab = "x", ylab = "f(x)", main = model_name(x))
+    if (defaults$type == "h") defaults$ylim <- c(0, max(x[["y"]]))
     draw_with(graphics::plot.default, curve_of(x), defaults, ...)
     if (zero.line) graphics::abline(h = 0, lwd = 0.1, col = "grey")
   } else {

@@ -20,7 +20,10 @@ from_bytes <- function(pieces) {
 }
 
 encode_list <- function(x, name, kind = "list") {
-  items <- lapply(seq_along(x), function(i) encode(x[[i]], name))
+  # A table may have labels and dates beside its numbers. They go as text, which Python refuses if it has to use it.
+  items <- lapply(unname(as.list(x)), function(item) {
+    encode(if (inherits(item, c("factor", "Date", "POSIXt", "difftime"))) as.character(item) else item, name)
+  })
   list(kind = kind, items = items, names = as.list(enc2utf8(as.character(names(x)))))
 }
 

@@ -28,8 +28,8 @@ posterior(fit, x = NULL, level = 0.95, \dots)
     level in (0, 1) for that quantile.}
   \item{cnull, tail}{the event is t >= \code{cnull} for \code{"R"}, and t < \code{cnull} for \code{"L"}.}
   \item{level}{the least posterior probability between \code{lower} and \code{upper}.}
-  \item{\dots}{the rows' known parameter, such as \code{newsigma}, \code{newk} or \code{newexposure}, whose prefix is optional;
-    and \code{na.rm}.}
+  \item{\dots}{the rows' known parameter, such as \code{newsigma}, \code{newk} or \code{newexposure}, whose prefix is optional.
+    A row with \code{NA} gets \code{NA}; in a panel that is an error unless \code{na.rm = TRUE}.}
 }
 \value{
 \code{predict} and \code{Lfdr} give a vector. \code{posterior} gives a data frame of \code{mean}, \code{sd}, \code{median},

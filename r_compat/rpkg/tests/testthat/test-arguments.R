@@ -51,6 +51,9 @@ test_that("NA is an error that counts from 1, or is left out on request", {
   expect_identical(fit$dy[2], NA_real_)
   expect_equal(fit$dy[-2], Poismix(c(1, 3))$dy)
   expect_equal(predict(fit), fit$dy)
+  expect_equal(predict(fit, c(NA, 3)), fit$dy[2:3])
+  expect_error(predict(every_fit$WGLVmix[[1]], list(y = c(1, 2, NA), id = rep(1, 3))), "position 3")
+  expect_error(GLmix(x, hist = NA), "hist must be TRUE or FALSE")
 })
 
 test_that("what is not a number is refused by name", {
