@@ -192,6 +192,7 @@ def test_a_summary_takes_dask_chunks(data):
     assert summary.fit().logLik == pytest.approx(rb.GLmix(data[0]).logLik, abs=1e-4)
 
 
+@pytest.mark.skipif(rb.native.CORE == "numpy", reason="the NumPy kernels' scratch for a block outweighs this file")
 @pytest.mark.parametrize("dtype", ["<f8", ">f4"])
 def test_a_mapped_file_is_never_copied_whole(dtype, tmp_path, rng, monkeypatch):
     monkeypatch.setenv("PYREBAYES_NUM_THREADS", "1")
@@ -207,8 +208,7 @@ def test_a_mapped_file_is_never_copied_whole(dtype, tmp_path, rng, monkeypatch):
     finally:
         tracemalloc.stop()
     assert summarised.logLik == pytest.approx(fit.logLik, abs=0.01)
-    # The NumPy kernels make several temporary arrays of a block's size.
-    assert peak < (60e6 if rb.native.CORE != "numpy" else 125e6)
+    assert peak < 60e6  # a copy would take 64 MB or more
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
