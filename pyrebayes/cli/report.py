@@ -49,12 +49,12 @@ def _lines(result: Mapping[str, Any]) -> dict[str, str]:
         lines["skipped"] = f"{result['missing']:,} row{'s' * (result['missing'] > 1)} with a missing value"
     if "prior" in result:
         prior, grid = result["prior"], result["grid"]
-        count = len(prior["atoms"])
+        count, rival = len(prior["atoms"]), "another prior on this grid" if grid else "any other prior"
         lines |= {
             "grid": f"{grid['size']:,} points from {grid['low']:.6g} to {grid['high']:.6g}" if grid else "auto",
             "prior": f"{count:,} atom{'s' * (count > 1)}; mean {prior['mean']:.6g}, sd {prior['sd']:.6g}",
             "logLik": f"{result['logLik']:,.3f}",
-            "gap": f"{result['gap']:.2g}, the most that {'another prior on this grid' if grid else 'any other prior'} could add",
+            "gap": f"{result['gap']:.2g}, the most that {rival} could add",
             "status": f"{result['status']}, on {result['nodes']:,} nodes{_ROUTES.get(result['route'], '')}",
         }
     for option, name in result["written"].items():

@@ -66,7 +66,7 @@ def find_encoding(start: bytes, given: str | None) -> Encoding:
     return Encoding(None)
 
 
-def blocks(path: Path, encoding: Encoding, size: int | None = None) -> Generator[tuple[bytes, float]]:
+def blocks(path: Path, encoding: Encoding, size: int) -> Generator[tuple[bytes, float]]:
     """Whole lines, and the share of the file that has been read."""
     with path.open("rb") as file:
         length, stream = os.fstat(file.fileno()).st_size, _unpacked(file)
@@ -74,7 +74,7 @@ def blocks(path: Path, encoding: Encoding, size: int | None = None) -> Generator
         _read(stream, len(encoding.mark))
         rest = b""
         while True:
-            data = _read(stream, size or BLOCK_BYTES)
+            data = _read(stream, size)
             done = not data
             if decoder:
                 try:

@@ -77,7 +77,8 @@ class Numerals:
     def learn(self, cells: Sequence[Any]) -> None:
         if self.mark and self._groups:
             return
-        texts = [tidy(cell) for cell in cells if isinstance(cell, str)]
+        other = {".": ",", ",": ".", None: ""}[self.mark]  # once the mark is known, only the other can teach anything
+        texts = [tidy(cell) for cell in cells if isinstance(cell, str) and other in cell]
         if self.mark is None and (votes := evidence(texts)):
             self.mark = votes.most_common(1)[0][0]
         elif self.mark is None:
@@ -94,6 +95,8 @@ class Numerals:
             return None
         if seen == {","} or self._sep == ";":
             return self._usual
+        if self._usual == "," and not self._sep:  # a sheet whose other numbers are text with decimal commas
+            return ","
         # Beside bare integers, 1.234 may be a count from a country that groups with points.
         doubtful = self._usual == "," or (self._usual is None and any(text.isdigit() for text in texts))
         return None if doubtful and self._sep != "," else "."

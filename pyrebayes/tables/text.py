@@ -22,6 +22,8 @@ from pyrebayes.tables.layout import Row
 from pyrebayes.tables.numerals import MISSING
 
 _SNIFF_BYTES = 1 << 18
+#: A block has about this many lines at most, since writing it takes several objects a line.
+_BLOCK_LINES = 1 << 18
 _LONGEST_RECORD = 1 << 24
 #: A block that Arrow refuses is tried again in pieces of this size, so one odd line costs little.
 _PIECE_BYTES = 1 << 17
@@ -78,6 +80,7 @@ class TextTable(CellTable):
                     break
         self.dialect, rows = sniff(start, reading)
         self.sep = self.dialect.sep
+        self._block_bytes = min(decoding.BLOCK_BYTES, max(1, _BLOCK_LINES * len(start) // _line_count(start)))
         self.lay_out(rows)
         header = start.splitlines()[self.layout.header - 1] if self.layout.header else b""
         self._guessed_names = decoding.readable(header) != decoding.as_text(header)
@@ -111,7 +114,7 @@ class TextTable(CellTable):
 
     def _batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         self._line, self._rest = 1, b""
-        for block, progress in decoding.blocks(self.path, self.encoding):
+        for block, progress in decoding.blocks(self.path, self.encoding, self._block_bytes):
             if self._line < self.layout.start:
                 cut = _after_lines(block, self.layout.start - self._line)
                 yield self._aside(block[:cut], progress)
