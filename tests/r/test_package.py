@@ -69,6 +69,11 @@ def test_setup_gives_pip_a_path_and_never_a_name(rscript, tmp_path):
     assert (tmp_path / "arguments").read_text().splitlines() == wanted
 
 
+def test_setup_runs_python_on_its_own_shared_library(rscript):
+    code = """pyrebayes:::run_python(Sys.getenv("RETICULATE_PYTHON"), c("-c", "import ssl, sys; print(sys.version)"))"""
+    assert sys.version in rscript(code)
+
+
 def test_it_has_rebayes_functions_arguments_and_data(rebayes, rscript):
     assert "compared 42" in rscript("""
         stopifnot(nrow(tacks) == 320, !isNamespaceLoaded("REBayes"))

@@ -52,8 +52,17 @@ pip_source <- function(source) {
   fail("source must be the path or URL of a checkout, wheel or archive of pyrebayes", "ValueError")
 }
 
+# R puts the system's library folder on LD_LIBRARY_PATH. A Python from pyenv or conda would then load the system's
+# libpython in place of its own, and lose modules such as ssl. The loader searches that folder last in any case.
+python_status <- function(python, arguments, ...) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  kept <- folders[!grepl("^/usr(/local)?/lib(64)?(/[^/]*-linux-[^/]*)?/?$", folders)]
+  setting <- if (length(kept) < length(folders)) paste0("LD_LIBRARY_PATH=", shQuote(paste(kept, collapse = ":")))
+  system2(python, shQuote(arguments), env = as.character(setting), ...)
+}
+
 run_python <- function(python, arguments) {
-  if (system2(python, shQuote(arguments)) != 0) {
+  if (python_status(python, arguments) != 0) {
     fail(paste("this command failed:", python, paste(arguments, collapse = " ")), "SetupError")
   }
 }
@@ -69,9 +78,9 @@ install_python_side <- function(source, python) {
 }
 
 base_python <- function() {
-  recent <- shQuote(c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"))
+  recent <- c("-c", "import sys; sys.exit(sys.version_info < (3, 11))")
   for (python in Sys.which(c("python3", "python"))) {
-    if (nzchar(python) && system2(python, recent, stdout = FALSE, stderr = FALSE) == 0) return(python)
+    if (nzchar(python) && python_status(python, recent, stdout = FALSE, stderr = FALSE) == 0) return(python)
   }
   fail("there is no Python 3.11 or newer on the PATH; install one, or name one with python =", "SetupError")
 }
