@@ -25,7 +25,7 @@ from pyrebayes.quadrature.rule import Rule
 from pyrebayes.quadrature.table import tabulate
 from pyrebayes.results.fit import Estimate, Fit
 
-__all__ = ["estimate", "estimate_on", "fit", "grid_for", "read"]
+__all__ = ["conclude", "estimate", "estimate_on", "fit", "grid_for", "pose", "read"]
 
 #: With no more distinct rows than this, a rule would be no smaller than the table.
 SMALL_TABLE = 400
@@ -55,10 +55,12 @@ def estimate_on(family: Family, source: Source, v: Numbers, options: Options) ->
         raise ValueError(f'v must be a number of grid points, the points themselves, or "auto", not {v!r:.60}')
     if family.width_power is None:
         raise ValueError('this model needs a grid: v="auto" is for normal, chi-square and Poisson likelihoods')
-    problem = _pose(family, source, np.array(family.atom_range(*source.extent)), options)
+    problem = pose(family, source, np.array(family.atom_range(*source.extent)), options)
     if problem.settings.solver not in ("auto", "cnm"):
         raise ValueError(f'v="auto" moves the atoms by Newton steps of its own; solver="{options.solver}" needs a grid')
-    return _conclude(problem, *_solve_gridless(problem), free=True)
+    atoms, outcome = _solve_gridless(problem)
+    check_gap(problem, outcome)
+    return conclude(problem, atoms, outcome, free=True)
 
 
 def grid_for(family: Family, source: Source, v: Numbers, name: str = "v") -> Array:
@@ -67,11 +69,13 @@ def grid_for(family: Family, source: Source, v: Numbers, name: str = "v") -> Arr
 
 def estimate(family: Family, source: Source, grid: Array, options: Options) -> Estimate:
     """Compress, solve and certify. A two-way grid is an m by 2 matrix."""
-    problem = _pose(family, source, grid, options)
-    return _conclude(problem, grid, _solve(problem))
+    problem = pose(family, source, grid, options)
+    outcome = _solve(problem)
+    check_gap(problem, outcome)
+    return conclude(problem, grid, outcome)
 
 
-def _pose(family: Family, source: Source, grid: Array, options: Options) -> Problem:
+def pose(family: Family, source: Source, grid: Array, options: Options) -> Problem:
     if isinstance(options.compress, int) and options.compress >= source.n:
         options = dataclasses.replace(options, compress=None)
     problem = Problem(family, source, grid, options, solvers.Settings.of(options, source.size))
@@ -79,12 +83,12 @@ def _pose(family: Family, source: Source, grid: Array, options: Options) -> Prob
     return problem
 
 
-def _conclude(problem: Problem, grid: Array, outcome: Outcome, free: bool = False) -> Estimate:
+def conclude(problem: Problem, grid: Array, outcome: Outcome, free: bool = False) -> Estimate:
+    """Warn of the solver or the grid, and pack up. `free` says that the grid is the atoms of a fit with none."""
     status = outcome.solution.status(problem.settings)
-    check_gap(problem, outcome)
     if not free:
         check_grid(problem, outcome.rows)
-    points = problem.family.to_points(outcome.rows)
+    points = problem.family.to_points(problem.source.conform(outcome.rows))
     rule = Rule(points[0] if len(points) == 1 else np.column_stack(points), outcome.rows.mass)
     masses = outcome.solution.masses
     return Estimate(problem.family, problem.source, grid, masses, rule, status, outcome.certificate, gridless=free)

@@ -21,6 +21,8 @@ from pyrebayes.native import kernels
 from pyrebayes.quadrature.tchakaloff import Cells, Chart
 from pyrebayes.solvers.base import gradient
 
+#: Up to this many rows, finer cells cost little, and they settle posterior means as well as the likelihood.
+_SMALL_SAMPLE = 25_000
 _MOST_ROUNDS = 12
 _MOST_CORRECTIONS = 6
 
@@ -101,6 +103,8 @@ def solve(problem: Problem) -> Outcome:
         return ready
     # The loss goes as n times the 14th power of the cells' side; this is usually fine at once.
     fineness = math.ceil((5e-9 * problem.source.size / max(problem.max_gap, 1e-4)) ** (1 / 14))
+    if problem.source.n <= _SMALL_SAMPLE:
+        fineness = max(fineness, 2)
     for _ in range(_MOST_ROUNDS):
         cells = cells_for(problem.family, fineness)
         rows = cells.summarise(problem.source)
@@ -113,7 +117,7 @@ def solve(problem: Problem) -> Outcome:
                 return outcome
         else:
             outcome = Outcome(design.rows, solution, Certificate())
-            if loss <= 0.2 * problem.max_gap:
+            if loss <= 0.1 * problem.max_gap:
                 return outcome
         if not matrix_fits(8 * len(rows), len(problem.grid)):
             break

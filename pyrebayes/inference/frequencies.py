@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Empirical(NamedTuple):
 def observed(fit: Fit) -> Rows:
     """The rows that the prior was fitted to, weighted by how many observations each stands for."""
     source = fit._estimate.source
-    if source.size > source.n * (1 + 1e-9):
+    if source.is_table:
         raise ValueError("confint() needs the observations themselves, not bins of them; fit again without hist=True")
     require_room(source.n, 5 + len(source.ranges), "confint() sorts the data in memory, so fit a random part of it")
     source.verify()
@@ -55,8 +55,7 @@ def observed(fit: Fit) -> Rows:
         require_within(np.nan_to_num(given), "weights", _FREQUENCY)
     if rows.weights is None:
         return rows
-    held: Any = source
-    return rows.weighted(np.rint(rows.weights * (held.digest.unit if source.lazy else held.weight_unit)))
+    return rows.weighted(np.rint(rows.weights * source.weight_unit))
 
 
 def known_groups(rows: Rows, most: int) -> list[tuple[dict[str, float], float]] | None:

@@ -15,8 +15,6 @@ from pyrebayes.inference import qvalues
 from pyrebayes.inference.asking import LEVEL, Question, candidate_grid, weights_of
 from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
 from pyrebayes.inputs.options import Options
-from pyrebayes.inputs.rows import Rows
-from pyrebayes.quadrature.table import tabulate
 from pyrebayes.results.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -50,30 +48,18 @@ class _Null(NamedTuple):
         return ((t >= self.low) & (t <= self.high)).astype(np.float64)
 
 
-def _rule_rows(fit: Fit) -> Rows:
-    found = fit._estimate
-    if not found.rule.weights.size:
-        raise ValueError(
-            "select() refits the prior in favour of the null, and a fit loaded from a file has nothing to refit on; "
-            "fit again, or pass null_weight=0 to use the saved prior as it is"
-        )
-    varying = found.family.from_points(list(found.rule.nodes.reshape(len(found.rule.weights), -1).T))
-    shared = dict(found.source.shared)
-    if len(varying) < len(found.source.ranges):  # a known parameter differs only in rows that do not count
-        for name in list(found.source.ranges)[1:]:
-            table = tabulate(found.source, 1, [name])
-            shared |= {} if table is None else {name: float(table[name][0])}
-    columns = shared | dict(zip([name for name in found.source.ranges if name not in shared], varying, strict=True))
-    return Rows({name: columns[name] for name in found.family.columns}, found.rule.weights)
-
-
 def _cautious_prior(fit: Fit, null: _Null, null_weight: float) -> Posterior:
     """The maximiser of logLik + null_weight * log P(null), with the null's edges added to the grid.
 
     The penalty is the log-likelihood of one more row, whose kernel is the null's indicator. Without it the
     NPMLE scatters an atom at the edge to both sides, and every row near it looks like a discovery.
     """
-    family, size, rows = fit._estimate.family, fit._estimate.source.size, _rule_rows(fit)
+    family, size, rows = fit._estimate.family, fit._estimate.source.size, fit._estimate.rule_rows()
+    if rows is None:
+        raise ValueError(
+            "select() refits the prior in favour of the null, and a fit loaded from a file has nothing to refit on; "
+            "fit again, or pass null_weight=0 to use the saved prior as it is"
+        )
     edges = np.array(null)
     points = candidate_grid(fit)
     points = np.union1d(points[:: math.ceil(points.size / _MOST_POINTS)], fit._posterior.atoms)

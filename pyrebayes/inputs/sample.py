@@ -88,7 +88,6 @@ class Sample(Source):
                 del self._arrays[name], self._profiles[name]
         self._has_missing = any(profile.missing for profile in self._profiles.values())
         self.ranges = {name: (p.low, p.high) for name, p in self._profiles.items() if name != "weights"}
-        #: Blocks carry the caller's weights divided by this, so that their sums cannot overflow.
         self.weight_unit = 1.0 if weights is None else (self._profiles["weights"].high or 1.0)
         self._all_count = False
         if type(schema).faults is not Schema.faults:

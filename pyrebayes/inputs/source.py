@@ -61,6 +61,10 @@ class Source(abc.ABC):
     extent: tuple[float, float]
     #: `per_row` and `column` give Dask collections.
     lazy = False
+    #: Blocks carry the caller's weights divided by this, so that their sums cannot overflow.
+    weight_unit = 1.0
+    #: The rows are a table, such as a histogram's bins, that stands for the caller's.
+    is_table = False
 
     @abc.abstractmethod
     def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:

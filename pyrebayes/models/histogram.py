@@ -24,7 +24,7 @@ def table_sample(family: Family, table: Rows, source: Source | None = None) -> S
     """Weighted rows as data. Given the `source` that they stand for, it has that many observations."""
     sample = Sample(family, table.columns, table.weights)
     if source is not None:
-        sample.size = source.size
+        sample.size, sample.is_table = source.size, True
     return sample
 
 

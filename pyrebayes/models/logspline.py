@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from pyrebayes import engine
-from pyrebayes.arrays import Array, Numbers, frozen
+from pyrebayes.arrays import Array, Numbers
 from pyrebayes.certificate import Certificate
 from pyrebayes.errors import ConvergenceWarning, warn
 from pyrebayes.families.likelihood import block_rows, log_likelihood
@@ -20,7 +20,7 @@ from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.models.keywords import fitting_function
 from pyrebayes.native.threads import serial_blas
-from pyrebayes.results.fit import Estimate, Fit
+from pyrebayes.results.fit import DensityFit, Estimate, Fit
 
 __all__ = ["BDGLmix"]
 
@@ -111,20 +111,14 @@ def _minimise(objective: _Objective) -> tuple[Array, float]:
     return found, float(((gradient @ axes) ** 2 / np.maximum(curvatures, 1e-9)).sum() / 2)
 
 
-def _rule_rows(found: Estimate) -> Rows:
-    """The rule that the engine chose, with weights that sum to the number of observations."""
-    nodes, weights = found.rule
-    if nodes.ndim == 1:
-        x, sigma = nodes, found.source.fold(lambda rows: np.max(rows["sigma"]), max)
-    else:
-        x, sigma = found.family.from_points(list(nodes.T))
-    return Rows({"x": x, "sigma": sigma}, weights * found.source.size)
-
-
 @serial_blas
 def _smoothed(found: Estimate, df: int, penalty: float) -> Estimate:
     """The log-spline prior, on the rule that served for the NPMLE."""
-    objective = _Objective(_rule_rows(found), found.grid, natural_splines(found.grid, df), penalty)
+    rows = found.rule_rows()
+    assert rows is not None
+    objective = _Objective(
+        rows.weighted(rows.mass * found.source.size), found.grid, natural_splines(found.grid, df), penalty
+    )
     coefficients, gain = _minimise(objective)
     converged = gain <= max(1e-5, 1e-12 * found.source.size)
     if not converged:
@@ -132,15 +126,6 @@ def _smoothed(found: Estimate, df: int, penalty: float) -> Estimate:
     status = "OPTIMAL" if converged else "NOT_CONVERGED"
     masses = np.exp(objective.log_masses(coefficients))
     return Estimate(found.family, found.source, found.grid, masses, found.rule, status, Certificate())
-
-
-class DensityFit(Fit):
-    """A fit whose ``y`` is the prior's density: each point's mass over the grid's step there."""
-
-    @property
-    def y(self) -> Array:
-        points, slot = np.unique(self._estimate.grid, return_inverse=True)
-        return frozen((np.bincount(slot, self._estimate.masses) / np.gradient(points))[slot])
 
 
 class _DataNamedY(Normal):

@@ -11,10 +11,9 @@ from pyrebayes.arrays import Array, Numbers, frozen
 from pyrebayes.certificate import Certificate
 from pyrebayes.inputs.columns import POSITIVE, scalar, vector
 from pyrebayes.inputs.source import Outline
-from pyrebayes.models.logspline import DensityFit
 from pyrebayes.priors.quantiles import bwKW, bwKW2
 from pyrebayes.priors.reading import one_way, two_way
-from pyrebayes.results.fit import Fit
+from pyrebayes.results.fit import DensityFit, Fit
 from pyrebayes.results.two_way import TwoWayFit
 
 Kind = TypeVar("Kind", bound=Fit)

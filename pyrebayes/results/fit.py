@@ -39,6 +39,15 @@ class Estimate:
     #: The atoms were free to move, so `gap` holds against every prior and not only those on `grid`.
     gridless: bool = False
 
+    def rule_rows(self) -> Rows | None:
+        """The rule as weighted rows. A fit that was loaded from a file has none."""
+        nodes, weights = self.rule
+        if not len(weights):
+            return None
+        varying = self.family.from_points(list(np.reshape(nodes, (len(weights), -1)).T))
+        columns = self.source.shared | dict(zip(self.source.ranges, varying, strict=True))
+        return Rows({name: columns[name] for name in self.family.columns}, weights)
+
 
 class Fit(Result, Summaries, Plots, Saving):
     """A fitted prior. Fields read as ``fit.dy`` or ``fit["dy"]``; costly ones are computed on first use.
@@ -187,9 +196,20 @@ class Fit(Result, Summaries, Plots, Saving):
     def __repr__(self) -> str:
         found = self._estimate
         gap, log_lik = found.certificate.gap, self.__dict__.get("logLik", found.certificate.log_likelihood)
-        figures = [f"logLik {log_lik:,.3f}"] * (log_lik is not None) + [f"gap {gap or 0:.2g}"] * (gap is not None)
+        # A figure that would take a pass over the data is left out. WLVmix has a logLik for each round.
+        figures = [] if log_lik is None else [f"logLik {np.ravel(log_lik)[-1]:,.3f}"]
+        figures += [] if gap is None else [f"gap {gap:.2g}"]
         nodes = f" on {len(found.rule.weights):,} nodes" * bool(len(found.rule.weights))
         return (
             f"<{self.model}: n = {found.source.n:,}{nodes}; "
             f"{np.count_nonzero(found.masses)} atoms of {len(found.grid):,}; {', '.join([*figures, found.status])}>"
         )
+
+
+class DensityFit(Fit):
+    """A fit whose ``y`` is the prior's density: each point's mass over the grid's step there."""
+
+    @property
+    def y(self) -> Array:
+        points, slot = np.unique(self._estimate.grid, return_inverse=True)
+        return frozen((np.bincount(slot, self._estimate.masses) / np.gradient(points))[slot])

@@ -10,7 +10,7 @@ import numpy as np
 from pyrebayes.arrays import Numbers
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.columns import as_column
-from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.sample import Sample, source_of
 from pyrebayes.inputs.source import Source
 
 if TYPE_CHECKING:
@@ -77,4 +77,4 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
             columns[name] = fitted.column(name)
         else:
             raise ValueError(f"{name} differed from row to row in the fit, so new data needs its own: pass {name}=")
-    return Sample(family, columns, na_rm=na_rm, for_fit=False)
+    return source_of(family, columns, na_rm=na_rm, for_fit=False)

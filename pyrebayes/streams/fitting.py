@@ -8,18 +8,17 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pyrebayes import engine, solvers
+from pyrebayes import engine
 from pyrebayes.arrays import Numbers
 from pyrebayes.certificate import Certificate
 from pyrebayes.engine import stored
-from pyrebayes.engine.diagnostics import check_gap, check_grid
+from pyrebayes.engine.diagnostics import check_gap
 from pyrebayes.engine.problem import Problem
 from pyrebayes.errors import CompressionWarning, warn
 from pyrebayes.inputs.columns import Fault
 from pyrebayes.inputs.options import DEFAULT_GAP, Options
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Outline, Part, fold_rows
-from pyrebayes.quadrature.rule import Rule
 from pyrebayes.results.fit import Estimate
 from pyrebayes.streams.cells import CellStore
 from pyrebayes.streams.digest import Digest, Table
@@ -49,16 +48,10 @@ class StandIn(Outline, stored.Stored):
 
 
 def _direct(problem: Problem, store: stored.Store) -> tuple[Estimate, stored.Cost]:
-    solvers.method(problem.settings.solver)
     outcome, cost = stored.solve(problem, store)
-    status = outcome.solution.status(problem.settings)
     if cost.gap <= 0.5 * problem.max_gap:  # otherwise the summary is the cause, and has a warning of its own
         check_gap(problem, outcome)
-    check_grid(problem, outcome.rows)
-    family, points = problem.family, problem.family.to_points(outcome.rows)
-    rule = Rule(points[0] if len(points) == 1 else np.column_stack(points), outcome.rows.mass)
-    masses = outcome.solution.masses
-    return Estimate(family, problem.source, problem.grid, masses, rule, status, outcome.certificate), cost
+    return engine.conclude(problem, problem.grid, outcome), cost
 
 
 def _recertified(problem: Problem, store: stored.Store, found: Estimate) -> tuple[Estimate, stored.Cost]:
@@ -96,13 +89,12 @@ def estimate(digest: Digest, v: Numbers, options: Options) -> Estimate:
         raise ValueError("compress=None needs the observations, and this summary has already compressed them")
     if options.compress is None or (isinstance(options.compress, int) and options.compress >= source.n):
         options = dataclasses.replace(options, compress="auto")
-    settings = solvers.Settings.of(options, source.size)
     if isinstance(options.compress, str) and not isinstance(v, str):
-        problem = Problem(family, source, engine.grid_for(family, source, v), options, settings)
+        problem = engine.pose(family, source, engine.grid_for(family, source, v), options)
         found, cost = _direct(problem, source.store)
     else:
         found = engine.estimate_on(family, source, v, options)
-        problem = Problem(family, source, found.grid, options, settings)
+        problem = engine.pose(family, source, found.grid, options)
         found, cost = _recertified(problem, source.store, found)
     _check_cost(problem, found.certificate.gap or 0, cost)
     return found

@@ -168,7 +168,7 @@ class Partitions(Stored):
         self.digest = scan.digest.settled()
         if for_fit:
             self.digest.require_rows()
-        outline = self.digest.outline()
+        outline, self.weight_unit = self.digest.outline(), self.digest.unit
         self.n, self.size, self.extent = outline.n, outline.size, outline.extent
         self.shared, self.ranges = outline.shared, outline.ranges
         self.store, self.has_many_groups = self.digest.store, isinstance(self.digest.store, CellStore)

@@ -44,6 +44,12 @@ def test_repr_is_one_short_line(rng):
     assert len(text) < 110
 
 
+def test_repr_makes_no_pass_over_the_data(rng):
+    fit = rb.HGmix(rng.normal(size=20_000), rng.uniform(1, 2, 20_000))
+    assert "logLik" not in repr(fit)
+    assert f"logLik {fit.logLik:,.3f}, gap {fit.gap:.2g}" in repr(fit)
+
+
 def test_help_shows_the_shared_options():
     assert inspect.signature(rb.GLmix).parameters["compress"].default == "auto"
     assert "max_gap" in rb.ChiSqmix.__doc__

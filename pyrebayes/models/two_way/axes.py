@@ -71,7 +71,7 @@ def check_axes(family: TwoWay, rows: Rows, axes: Mapping[str, Array]) -> None:
 
 def estimate_pairs(family: TwoWay, source: Source, fast: Array, slow: Array, options: Options) -> Estimate:
     found = engine.estimate(family, source, grid_of(fast, slow), options)
-    nodes = found.rule.nodes.reshape(len(found.rule.weights), -1).T
-    rows = dict(zip(source.ranges, nodes, strict=True)) | source.shared
-    check_axes(family, Rows(rows, found.rule.weights), dict(zip(family.axes, (fast, slow), strict=True)))
+    rows = found.rule_rows()
+    assert rows is not None
+    check_axes(family, rows, dict(zip(family.axes, (fast, slow), strict=True)))
     return found

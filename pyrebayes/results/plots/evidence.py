@@ -33,16 +33,6 @@ def thinned(rows: Rows, count: int) -> Rows:
     return rows.take(np.searchsorted(totals, levels * totals[-1])).weighted(np.full(count, totals[-1] / count))
 
 
-def rule_rows(found: Estimate) -> Rows | None:
-    """The nodes that were solved on, as rows. A fit that was loaded from a file has none."""
-    nodes, weights = found.rule
-    if not len(weights):
-        return None
-    varying = found.family.from_points(list(np.reshape(nodes, (len(weights), -1)).T))
-    columns = found.source.shared | dict(zip(found.source.ranges, varying, strict=True))
-    return Rows({name: columns[name] for name in found.family.columns}, weights)
-
-
 @dataclasses.dataclass(frozen=True)
 class Evidence:
     """`rows` are a weighted sample of the data if `raw`, and otherwise nodes or bins that stand for it, or None."""
@@ -55,12 +45,12 @@ class Evidence:
     def of(cls, found: Estimate) -> Evidence:
         source = found.source
         with contextlib.suppress(NoRowsError):
-            if isinstance(source, Outline) or source.size > source.n:  # a summary's nodes, or hist=True's bins
+            if isinstance(source, Outline) or source.is_table:
                 return cls(found, source.gather(), False)
             source.verify()
             parts = source.fold(lambda rows: [thinned(rows, math.ceil(_ENOUGH * len(rows) / source.n))], operator.iadd)
             return cls(found, source.conform(Rows.concatenate(parts)), True)
-        return cls(found, rule_rows(found), False)
+        return cls(found, found.rule_rows(), False)
 
     @property
     def response(self) -> str:

@@ -10,7 +10,6 @@ from pyrebayes.arrays import Array
 from pyrebayes.certificate.sweep import sweep
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import NoRowsError, Outline
-from pyrebayes.results.plots.evidence import rule_rows
 from pyrebayes.results.plots.view import View, is_log_spaced, stand_on_zero
 
 if TYPE_CHECKING:
@@ -94,7 +93,7 @@ def _joint(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
 
 
 def prior(fit: Fit, ax: Axes, style: dict[str, Any]) -> None:
-    from pyrebayes.models.logspline import DensityFit
+    from pyrebayes.results.fit import DensityFit
 
     if fit._estimate.grid.ndim == 2:
         return _joint(fit, ax, style)
@@ -120,7 +119,7 @@ def _gradient(fit: Fit, at: Array) -> tuple[Array, str]:
     found, atoms = fit._estimate, fit._posterior.atoms
     source, table, label = found.source, None, "gradient D"
     if not isinstance(source, Sample) or source.n * len(at) > _MOST_WORK:
-        table = rule_rows(found)
+        table = found.rule_rows()
         if table is None and isinstance(source, Outline):
             raise NoRowsError(f'kind="gradient" needs the observations, and a fit {source.cause} does not hold them')
         label = label if table is None else f"D on the rule's {len(table):,} nodes"
