@@ -112,7 +112,8 @@ class Curve:
     series: Array
 
     def _local(self, stretch: np.ndarray, u: Array, derivative: int = 0) -> Array:
-        return chebyshev.chebval(u, chebyshev.chebder(self.series[stretch].T, derivative), tensor=False)
+        series = chebyshev.chebder(self.series[stretch].T, derivative)
+        return np.asarray(chebyshev.chebval(u, series, tensor=False), dtype=np.float64)
 
     def __call__(self, z: Array, derivative: int = 0) -> Array:
         stretch = self.mesh.stretch_of(z)

@@ -31,7 +31,8 @@ class Prior(NamedTuple):
 
     def pooled(self, group: np.ndarray) -> Prior:
         """One atom at the centre of mass of each group, numbered from 0."""
-        masses, anchors = np.bincount(group, self.masses), np.empty(group.max() + 1)
+        masses = np.asarray(np.bincount(group, self.masses), dtype=np.float64)
+        anchors = np.empty_like(masses)
         anchors[group] = self.atoms
         return Prior.of(anchors + np.bincount(group, self.masses * (self.atoms - anchors[group])) / masses, masses)
 

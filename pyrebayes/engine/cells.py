@@ -21,7 +21,7 @@ from pyrebayes.native import kernels
 from pyrebayes.quadrature.tchakaloff import Cells, Chart
 from pyrebayes.solvers.base import gradient
 
-#: Up to this many rows, finer cells cost little, and they settle posterior means as well as the likelihood.
+#: Up to this many rows, finer cells in a plane cost little, and they settle posterior means as well as the likelihood.
 _SMALL_SAMPLE = 25_000
 _MOST_ROUNDS = 12
 _MOST_CORRECTIONS = 6
@@ -103,7 +103,7 @@ def solve(problem: Problem) -> Outcome:
         return ready
     # The loss goes as n times the 14th power of the cells' side; this is usually fine at once.
     fineness = math.ceil((5e-9 * problem.source.size / max(problem.max_gap, 1e-4)) ** (1 / 14))
-    if problem.source.n <= _SMALL_SAMPLE:
+    if problem.source.n <= _SMALL_SAMPLE and len(problem.source.ranges) <= 2:
         fineness = max(fineness, 2)
     for _ in range(_MOST_ROUNDS):
         cells = cells_for(problem.family, fineness)

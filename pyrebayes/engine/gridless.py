@@ -64,6 +64,7 @@ def on_cover(problem: Problem, cover: Cover) -> tuple[Array, Outcome]:
             break
         # Only the panels within reach of one value of the parameter add up there.
         cover = cover.refined(problem.source, [sizes > budget / (200 * len(by_panel)) for sizes in by_panel])
+    assert prior is not None
     return _result(search, prior, bound, _certify_on_rule(problem, search, prior, errors))
 
 

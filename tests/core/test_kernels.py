@@ -122,6 +122,14 @@ def test_scale_rows(core, rng):
 
 
 @compiled
+def test_parabolas(core, rng):
+    arguments, (got, want) = (*rng.normal(size=(3, 11)), rng.normal(size=37)), np.empty((2, 11, 37))
+    core.parabolas(*arguments, got)
+    twins.parabolas(*arguments, want)
+    np.testing.assert_allclose(got, want, atol=1e-14)
+
+
+@compiled
 def test_products(core, rng):
     matrix, masses, factors = rng.random((1030, 19)), rng.random(19) * (rng.random(19) < 0.5), rng.random(1030)
     np.testing.assert_allclose(core.marginal(matrix, masses), twins.marginal(matrix, masses))

@@ -44,6 +44,18 @@ inline void scale_rows(double* data, size_t rows, size_t columns, double* shifts
     }
 }
 
+// out[i, j] = heights[i] - ((x[i] - t[j]) * rates[i])^2: the normal log-kernel in one sweep.
+inline void parabolas(const double* x, const double* rates, const double* heights, size_t n, const double* t, size_t m,
+                      double* __restrict out) {
+    for (size_t i = 0; i < n; ++i) {
+#pragma omp simd
+        for (size_t j = 0; j < m; ++j) {
+            const double z = (x[i] - t[j]) * rates[i];
+            out[i * m + j] = heights[i] - z * z;
+        }
+    }
+}
+
 inline void marginal(const Matrix a, const double* masses, double* out) {
     std::vector<size_t> support;
     for (size_t j = 0; j < a.columns; ++j)

@@ -131,6 +131,11 @@ void bind_matrices(nb::module_& m) {
             return give(std::move(shifts));
         },
         "log_kernel"_a.noconvert());
+    m.def("parabolas", [](Column x, Column rates, Column heights, Column t, Array<double, 2> out) {
+        const size_t n = x.size();
+        require(rates.size() == n && heights.size() == n && out.shape(0) == n && out.shape(1) == t.size());
+        unlocked([&] { parabolas(x.data(), rates.data(), heights.data(), n, t.data(), t.size(), out.data()); });
+    });
     m.def("marginal", [](Grid a, Column masses) {
         require(masses.size() == a.shape(1));
         Vector out(a.shape(0));

@@ -1,6 +1,14 @@
 """NumPy versions of the compiled kernels: their specification, their test oracle and their fallback."""
 
-from pyrebayes.native.twins.matrices import bounded_step, combine_rows, marginal, newton, scale_rows, tail_sizes
+from pyrebayes.native.twins.matrices import (
+    bounded_step,
+    combine_rows,
+    marginal,
+    newton,
+    parabolas,
+    scale_rows,
+    tail_sizes,
+)
 from pyrebayes.native.twins.rules import panel_gauss, recombine
 from pyrebayes.native.twins.scans import panel_moments, piecewise, profile, tabulate
 
@@ -11,6 +19,7 @@ __all__ = [
     "newton",
     "panel_gauss",
     "panel_moments",
+    "parabolas",
     "piecewise",
     "profile",
     "recombine",

@@ -23,6 +23,14 @@ def scale_rows(log_kernel: Array) -> Array:
     return shifts
 
 
+def parabolas(x: Array, rates: Array, heights: Array, t: Array, out: Array) -> None:
+    """Fill ``out[i, j]`` with ``heights[i] - ((x[i] - t[j]) * rates[i])**2``."""
+    np.subtract(x[:, None], t, out=out)
+    out *= rates[:, None]
+    out *= out
+    np.subtract(heights[:, None], out, out=out)
+
+
 def marginal(matrix: Array, masses: Array) -> Array:
     """``matrix @ masses``."""
     return np.einsum("ij,j->i", matrix, masses)
