@@ -33,7 +33,20 @@ def check_gap(problem: Problem, outcome: Outcome) -> None:
         )
 
 
+def _looks_like_a_column(problem: Problem) -> bool:
+    """One value a row, in no order, and not the rows' own estimates: as from ``GLmix(x, sigma)``."""
+    grid = problem.grid
+    if grid.ndim > 1 or not 20 <= grid.size == problem.source.n or (grid.min(), grid.max()) == problem.source.extent:
+        return False
+    steps = np.diff(np.sort(grid))
+    shuffled_grid = steps.max() < 2 * steps.min()
+    return bool(np.diff(grid).min() < 0 < np.diff(grid).max()) and not shuffled_grid and len(problem.source.ranges) == 1
+
+
 def check_grid(problem: Problem, rows: Rows) -> None:
+    if _looks_like_a_column(problem):
+        names = " or ".join([*list(problem.family.columns)[1:], "weights"])
+        warn(f"the grid is unsorted and as long as the data; if it was meant as {names}, pass it by name", GridWarning)
     spread = problem.family.spread(rows)
     if spread is None or problem.grid.ndim > 1 or problem.grid.size < 2:
         return

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyrebayes.arrays import Array, Index, Mask, Numbers
+from pyrebayes.errors import warn
 from pyrebayes.inputs.columns import NON_NEGATIVE, BadRowsError, Fault, as_column, scalar
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Part, Schema, Source
@@ -38,6 +39,10 @@ def _profile(column: np.ndarray) -> _Profile:
     parts = ordered_map(lambda at: kernels.profile(_floats(column, at, BLOCK), at), range(0, column.size, BLOCK))
     low, high, missing, fractional, checksum = zip(*parts, strict=True)
     return _Profile(min(low), max(high), sum(missing), sum(fractional), sum(checksum) % 2**64)
+
+
+def _reordered(index: Any, other: Any) -> bool:
+    return len(index) == len(other) and not index.equals(other) and bool(index.isin(other).all())
 
 
 def is_lazy(*columns: Numbers) -> bool:
@@ -78,6 +83,11 @@ class Sample(Source):
         self._arrays: dict[str, np.ndarray] = {}
         for name, values in (given if weights is None else {**given, "weights": weights}).items():
             self._adopt(name, as_column(values, name), response, for_fit, by_row=piece and np.ndim(values) > 0)
+            if self.index is not None and hasattr(values, "iloc") and _reordered(self.index, values.index):
+                warn(
+                    f"{name} has the labels of {response} in another order, and rows are paired by position; "
+                    f"pass {name}.loc[{response}.index] to pair them by label"
+                )
 
         self._profiles = {name: _profile(column) for name, column in self._arrays.items()}
         for name in list(self._arrays):

@@ -199,10 +199,11 @@ class Fit(Result, Summaries, Plots, Saving):
         # A figure that would take a pass over the data is left out. WLVmix has a logLik for each round.
         figures = [] if log_lik is None else [f"logLik {np.ravel(log_lik)[-1]:,.3f}"]
         figures += [] if gap is None else [f"gap {gap:.2g}"]
+        atoms, where = np.count_nonzero(found.masses), "with no grid" if found.gridless else f"of {len(found.grid):,}"
         nodes = f" on {len(found.rule.weights):,} nodes" * bool(len(found.rule.weights))
         return (
             f"<{self.model}: n = {found.source.n:,}{nodes}; "
-            f"{np.count_nonzero(found.masses)} atoms of {len(found.grid):,}; {', '.join([*figures, found.status])}>"
+            f"{atoms} atom{'' if atoms == 1 else 's'} {where}; {', '.join([*figures, found.status])}>"
         )
 
 

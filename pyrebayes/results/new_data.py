@@ -77,4 +77,6 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
             columns[name] = fitted.column(name)
         else:
             raise ValueError(f"{name} differed from row to row in the fit, so new data needs its own: pass {name}=")
+    if np.isscalar(columns[response]):  # one observation under several settings of the known parameter
+        columns[response] = np.full(max(np.size(columns[name]) for name in family.columns), columns[response])
     return source_of(family, columns, na_rm=na_rm, for_fit=False)

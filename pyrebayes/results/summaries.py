@@ -35,7 +35,8 @@ class Summaries:
         -------
         DataFrame
             ``mean``, ``sd``, ``median``, ``lower`` and ``upper``. Where the parameter has a sign, also
-            ``lfsr``, the local false sign rate min(P(t <= 0 | x), P(t >= 0 | x)).
+            ``lfsr``, the local false sign rate min(P(t <= 0 | x), P(t >= 0 | x)). It is far too small
+            where many effects are exactly 0, since their atom is fitted just off 0: test with `select`.
 
         Examples
         --------

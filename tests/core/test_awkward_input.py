@@ -288,3 +288,22 @@ def test_what_cannot_fit_in_memory_is_refused():
         rb.GLmix([1, 2], v=1e9)
     with pytest.raises(rb.TooLargeError, match=r'limit is.*compress="auto"'):
         rb.GLmix(np.arange(1e6), v=1e6, compress=None)
+
+
+def test_series_in_different_orders_draw_a_warning():
+    x, sigma = pd.Series([1, 2, 3], list("abc")), pd.Series([1, 2, 3], list("cba"))
+    with pytest.warns(rb.PyrebayesWarning, match="sigma has the labels of x in another order"):
+        fit = rb.HGmix(x, sigma)
+    np.testing.assert_array_equal(fit.dy, rb.HGmix(x, sigma.reset_index(drop=True)).dy)
+
+
+def test_standard_errors_passed_as_the_grid_draw_a_warning(rng):
+    x = rng.normal(size=50)
+    with pytest.warns(rb.GridWarning, match="meant as sigma or weights"):
+        rb.GLmix(x, rng.uniform(1, 2, 50))
+    assert rb.GLmix(x, x).gap < 1e-6
+
+
+def test_one_new_observation_under_several_known_values():
+    fit = rb.Poismix(COUNTS)
+    np.testing.assert_array_equal(fit.predict(2, exposure=[1, 3]), fit.predict([2, 2], exposure=[1, 3]))
