@@ -1,0 +1,44 @@
+"""R's mixsqp on the same data and grid, and a referee that owes nothing to either side."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+
+
+def r_version() -> str:
+    if shutil.which("Rscript") is None:
+        raise SystemExit("this benchmark needs R with mixsqp: on Debian, apt-get install r-cran-mixsqp")
+    script = 'cat(R.version$version.string, ", mixsqp ", format(packageVersion("mixsqp")), ", BLAS ", '
+    script += 'basename(extSoftVersion()[["BLAS"]]), sep = "")'
+    return subprocess.run(["Rscript", "-e", script], check=True, capture_output=True, text=True).stdout
+
+
+def mixsqp(
+    x: Array, sigma: Array | float, grid: Array, mode: Literal["data", "bins", "matrix"] = "data", runs: int = 1
+) -> tuple[float, Array]:
+    """The seconds that R takes, by its own clock, and the masses. Only "matrix" leaves building A out."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in {"x": x, "sigma": sigma, "grid": grid}.items():
+            np.asarray(values, dtype=np.float64).tofile(Path(folder, name))
+        script = Path(__file__).with_name("mixsqp.R")
+        subprocess.run(["Rscript", script, folder, mode, str(runs)], check=True, capture_output=True)
+        result = np.fromfile(Path(folder, "result"))
+    return float(result[0]), result[1:] / result[1:].sum()
+
+
+def normal_matrix(x: Array, sigma: Array | float, grid: Array) -> Array:
+    sigma = np.reshape(sigma, (-1, 1))
+    return np.exp(-0.5 * ((x[:, None] - grid) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
+
+
+def log_likelihood(x: Array, sigma: Array | float, grid: Array, masses: Array) -> float:
+    """On the full data, by brute force."""
+    return float(np.log(normal_matrix(x, sigma, grid[masses > 0]) @ masses[masses > 0]).sum())
