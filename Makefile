@@ -1,30 +1,38 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard pyrebayes/native/src/*)
+# rpy2 builds only where R is installed. Without it, what needs R is skipped.
+EXTRAS := test,lint,vignettes,docs$(shell command -v R >/dev/null && echo ,r)
 
-.PHONY: demo test lint
+.PHONY: demo test lint vignettes docs
 
-demo: .venv/.installed
+demo: .venv/.package
 	$(BIN)/pyrebayes demo
 
-test: .venv/.test
-	$(BIN)/pytest -n auto
+test: .venv/.extras
+	$(BIN)/pytest -n auto --dist worksteal
 
-lint: .venv/.test
+lint: .venv/.extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+vignettes: .venv/.extras
+	$(BIN)/python vignettes/render.py
+
+docs: .venv/.extras
+	rm -rf build/manual
+	mkdir -p build/manual
+	cp -R README.md docs vignettes build/manual
+	$(BIN)/mkdocs build --strict
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: $(BUILD_INPUTS) | $(BIN)/python
+.venv/.package: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# rpy2 builds only where R is installed. Without it the tests that need R skip.
-.venv/.test: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint$(if $(shell command -v R),$(comma)r)]"
-	touch $@ .venv/.installed
-
-comma := ,
+.venv/.extras: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@ .venv/.package
