@@ -19,10 +19,9 @@ from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.columns import POSITIVE, scalar, vector
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Outline, Source
-from pyrebayes.models.logspline import DensityFit
 from pyrebayes.priors.reading import one_way, two_way
 from pyrebayes.results import document
-from pyrebayes.results.fit import Estimate
+from pyrebayes.results.fit import DensityFit, Estimate
 from pyrebayes.results.two_way import TwoWayFit, pairs
 from r_compat.lists import ATTRIBUTE
 from r_compat.values import RList

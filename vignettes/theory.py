@@ -3,20 +3,20 @@
 #
 # **The prior could be anything. How much accuracy does that freedom cost?**
 #
-# Very little, if the aim is the density of the data. Measure the error of a fitted density $\hat f$ by the squared
-# Hellinger distance from the true one,
+# Very little, if the aim is the density of the data. Measure the error of a fitted density f by the squared
+# Hellinger distance from the true one, f₀:
 #
-# $$H^2 = \int \left(\sqrt{\hat f(x)} - \sqrt{f(x)}\right)^2 dx.$$
+#     H² = ∫ (√f(x) - √f₀(x))² dx.
 #
-# A correct model with a few parameters gets $H^2$ of order $1/n$. Yan Zhang, in "Fast computation and theoretical
-# guarantees for the NPMLE in exponential family mixtures", proves a bound of order $(\log n)^2 / n$ for both models
-# below. It holds for any fit whose log-likelihood is within a multiple of $(\log n)^2$ of the maximum, so it covers
+# A correct model with a few parameters gets H² of order 1/n. Yan Zhang, in "Fast computation and theoretical
+# guarantees for the NPMLE in exponential family mixtures", proves a bound of order (log n)²/n for both models
+# below. It holds for any fit whose log-likelihood is within a multiple of (log n)² of the maximum, so it covers
 # compressed fits.
 #
 # | model | true prior | priors searched |
 # |---|---|---|
-# | Gaussian, $x \sim N(t, 1)$ | $t$ uniform on [-2, 2] | all of them, by `v="auto"` |
-# | chi-square, $x \sim t \chi^2_4 / 4$ | $\log t$ uniform, for $t$ in [1/2, 4] | 300 points in [1/4, 8] |
+# | Gaussian, x ~ N(t, 1) | t uniform on [-2, 2] | all of them, by `v="auto"` |
+# | chi-square, x ~ t χ²(4) / 4 | log t uniform, for t in [1/2, 4] | 300 points in [1/4, 8] |
 #
 # The theorem for the chi-square model needs an interval that is known to hold the prior, hence that grid. Both true
 # densities have closed forms.
@@ -81,7 +81,7 @@ plt.show()
 
 # %% [markdown]
 # Both reference curves are drawn through the first mean, since the theory gives no constant. The error falls a little
-# more slowly than $1/n$, and no more slowly than the bound. In numbers, these are the slopes on the log scales:
+# more slowly than 1/n, and no more slowly than the bound. In numbers, these are the slopes on the log scales:
 
 # %%
 curves = mean.assign(**{"1 / n": 1 / sizes, "(log n)^2 / n": np.log(sizes) ** 2 / sizes})

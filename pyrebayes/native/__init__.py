@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
+import sys
 from collections.abc import Iterator
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -16,6 +17,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 _MODULES = {"avx512": "_core_avx512", "avx2": "_core_avx2", "baseline": "_core", "numpy": "twins"}
+
+
+# In a clone, Python finds this source folder before the installed package, which has the compiled modules.
+__path__.extend(os.path.join(entry, "pyrebayes", "native") for entry in sys.path if entry.endswith("-packages"))
 
 
 def load(name: str) -> ModuleType:

@@ -47,6 +47,13 @@ inline double largest(const double* x, size_t n) {
     return top;
 }
 
+inline double smallest(const double* x, size_t n) {
+    double bottom = kInf;
+#pragma omp simd reduction(min : bottom)
+    for (size_t i = 0; i < n; ++i) bottom = x[i] < bottom ? x[i] : bottom;
+    return bottom;
+}
+
 inline size_t padded(size_t n) { return (n + 7) / 8 * 8; }
 
 // Zeroed doubles that start on a cache line.

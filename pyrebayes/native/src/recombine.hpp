@@ -13,8 +13,9 @@ class Recombiner {
         terms_ = powers_.size() / dimension;
         height_ = padded(terms_);
         groups_ = padded(2 * terms_);
-        basis_.resize(dimension * (degree + 1) * groups_);
-        sums_.resize(terms_ * groups_);
+        basis_.reset(dimension * (degree + 1) * groups_);
+        sum_store_.reset(terms_ * groups_);
+        sums_ = sum_store_.data();
         tableau_.reset(height_ * groups_);
     }
     size_t terms() const { return terms_; }
@@ -28,15 +29,10 @@ class Recombiner {
             const size_t used = std::min(n, groups_);
             accumulate(points, weights, n);
             eliminate(used);
-            size_t kept = 0;
-            for (size_t start = 0; start < n; start += groups_)
-                for (size_t g : survivors_) {
-                    if (start + g >= n) break;
-                    for (double* axis : points) axis[kept] = axis[start + g];
-                    index[kept] = index[start + g];
-                    weights[kept++] = weights[start + g] / sums_[g] * mass_[g];
-                }
-            n = kept;
+            for (size_t g : survivors_) mass_[g] /= sums_[g];
+            for (double* axis : points) compact(axis, n, [](double value, size_t) { return value; });
+            compact(index, n, [](int64_t value, size_t) { return value; });
+            n = compact(weights, n, [&](double value, size_t g) { return value * mass_[g]; });
         }
         return n;
     }
@@ -54,22 +50,28 @@ class Recombiner {
         }
     }
 
+    // Keeps the entries of the surviving groups, each passed through `change`.
+    template <class T, class Change>
+    size_t compact(T* values, size_t n, Change change) const {
+        size_t kept = 0, start = 0;
+        for (; start + groups_ <= n; start += groups_)
+            for (size_t g : survivors_) values[kept++] = change(values[start + g], g);
+        for (size_t g : survivors_)
+            if (start + g < n) values[kept++] = change(values[start + g], g);
+        return kept;
+    }
+
     static void stretch(double* axis, size_t n) {
-        double low = kInf, high = -kInf;
-#pragma omp simd reduction(min : low) reduction(max : high)
-        for (size_t i = 0; i < n; ++i) {
-            low = axis[i] < low ? axis[i] : low;
-            high = axis[i] > high ? axis[i] : high;
-        }
+        const double low = smallest(axis, n), high = largest(axis, n);
         const double scale = high - low > 1e-300 ? 2 / (high - low) : 0;
         for (size_t i = 0; i < n; ++i) axis[i] = (axis[i] - low) * scale - 1;
     }
 
-    double* chebyshev(size_t axis, size_t power) { return &basis_[(axis * (degree_ + 1) + power) * groups_]; }
+    double* chebyshev(size_t axis, size_t power) { return basis_.data() + (axis * (degree_ + 1) + power) * groups_; }
 
     // Point i belongs to group i mod groups_, so the sums run across groups with no horizontal adds.
     void accumulate(const std::vector<double*>& points, const double* weights, size_t n) {
-        std::fill(sums_.begin(), sums_.end(), 0.0);
+        std::fill(sums_, sums_ + terms_ * groups_, 0.0);
         Vector product(groups_);
         for (size_t start = 0; start < n; start += groups_) {
             const size_t count = std::min(groups_, n - start);
@@ -123,7 +125,7 @@ class Recombiner {
     // Picks a basis among the groups' mean moments, then moves each other group's mass onto it, as the
     // simplex method would. Moments that the points do not span are passed over.
     void eliminate(size_t used) {
-        mass_.assign(sums_.begin(), sums_.begin() + used);
+        mass_.assign(sums_, sums_ + used);
         waiting_.clear();
         for (size_t g = 0; g < used; ++g) {
             if (!(mass_[g] > 0)) continue;
@@ -170,8 +172,9 @@ class Recombiner {
     size_t dimension_, degree_, terms_, height_, groups_;
     std::vector<size_t> powers_, waiting_, survivors_;
     std::vector<int64_t> basic_;
-    Vector basis_, sums_, mass_;
-    Aligned tableau_;
+    Vector mass_;
+    Aligned basis_, sum_store_, tableau_;
+    double* sums_;
 };
 
 struct Subset {
@@ -179,19 +182,45 @@ struct Subset {
     Vector weights;
 };
 
+// Numbers each point's unit cell, and counts each cell's points. Where the cells' bounding box is small,
+// a cell's place in it is its number, which spares the hash.
+inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, size_t n, int32_t* __restrict cell) {
+    const size_t d = axes.size();
+    Vector lows, sides;
+    double volume = 1;
+    for (const double* axis : axes) {
+        lows.push_back(std::floor(smallest(axis, n)));
+        sides.push_back(std::floor(largest(axis, n)) - lows.back() + 1);
+        volume *= sides.back();
+    }
+    if (volume >= 1 && volume <= std::min<double>(n, 1 << 16)) {
+        for (size_t k = 0; k < d; ++k) {
+            const double *axis = axes[k], low = lows[k], side = sides[k];
+#pragma omp simd
+            for (size_t i = 0; i < n; ++i) {
+                const double place = std::floor(axis[i]) - low;
+                cell[i] = static_cast<int32_t>(cell[i] * side + (place > 0 ? place : 0));
+            }
+        }
+    } else {
+        Distinct cells(d);
+        Vector corner(d);
+        for (size_t i = 0; i < n; ++i) {
+            for (size_t k = 0; k < d; ++k) corner[k] = std::floor(axes[k][i]);
+            cell[i] = d == 2 ? cells.code<2>(corner.data()) : cells.code(corner.data());
+        }
+        volume = static_cast<double>(cells.size());
+    }
+    std::vector<size_t> counts(static_cast<size_t>(volume));
+    for (size_t i = 0; i < n; ++i) ++counts[cell[i]];
+    return counts;
+}
+
 // A cell with no more points than moments keeps them as they are.
 inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree) {
     const size_t d = axes.size();
-    Distinct cells(d);
     std::vector<int32_t> cell(n);
-    std::vector<size_t> ends;
-    Vector corner(d);
-    for (size_t i = 0; i < n; ++i) {
-        for (size_t k = 0; k < d; ++k) corner[k] = std::floor(axes[k][i]);
-        cell[i] = d == 2 ? cells.code<2>(corner.data()) : cells.code(corner.data());
-        if (cells.size() > ends.size()) ends.push_back(0);
-        ++ends[cell[i]];
-    }
+    std::vector<size_t> ends = number_cells(axes, n, cell.data());
     std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), size_t{0});
     std::vector<uint32_t> order(n);
     for (size_t i = 0; i < n; ++i) order[ends[cell[i]]++] = static_cast<uint32_t>(i);

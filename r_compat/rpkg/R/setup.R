@@ -28,7 +28,10 @@ python_side <- function(python = NULL) {
       # A hint, so that the user's own use_python() or use_virtualenv() still wins.
       reticulate::use_python(preferred_python(), required = FALSE)
     }
-    reticulate::import("r_compat.serve")
+    # reticulate takes any pyproject.toml in the working directory for a Poetry project, and complains.
+    withCallingHandlers(reticulate::import("r_compat.serve"), warning = function(w) {
+      if (grepl("Poetry", conditionMessage(w), fixed = TRUE)) invokeRestart("muffleWarning")
+    })
   }, error = function(e) {
     used <- if (reticulate::py_available()) paste(" in", reticulate::py_config()$python) else ""
     fail(paste0(
