@@ -22,6 +22,8 @@ def _codes(ids: Any) -> tuple[Index, Any]:
     """Each row's place among the sorted distinct ids, or -1 if it has none; and those ids."""
     import pandas as pd
 
+    if hasattr(ids, "null_count") and hasattr(ids, "to_list"):
+        ids = ids.to_list()  # a null would turn a polars column into floats, and merge large ids
     if np.ma.isMaskedArray(ids):
         ids = np.where(np.ma.getmaskarray(ids), np.array(None), ids.data.astype(object))
     if not isinstance(ids, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):

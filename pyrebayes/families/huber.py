@@ -36,6 +36,12 @@ class Huber(Family):
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return log_huber(rows.x - t, rows["sigma"], self.corner, self.contamination)
 
+    def log_odds(self, rows: Rows, t: Array, anchor: Array) -> Array:
+        # Past the last corner every atom's tail falls at the same rate, so the odds stay as they are there.
+        reach = self.corner * rows["sigma"]
+        near = Rows({**rows.columns, "x": np.clip(rows.x, t.min() - reach, t.max() + reach)})
+        return self.log_kernel(near, t) - self.log_kernel(near, anchor)
+
     def silent(self, rows: Rows) -> Mask | bool:
         return np.isinf(rows["sigma"])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import operator
 from typing import Unpack
 
 import numpy as np
@@ -116,9 +117,9 @@ def _smoothed(found: Estimate, df: int, penalty: float) -> Estimate:
     """The log-spline prior, on the rule that served for the NPMLE."""
     rows = found.rule_rows()
     assert rows is not None
-    objective = _Objective(
-        rows.weighted(rows.mass * found.source.size), found.grid, natural_splines(found.grid, df), penalty
-    )
+    # Rows of weight 0 are not counted, or they would strengthen the data against the penalty.
+    rows = rows.weighted(rows.mass * found.source.fold(len, operator.add))
+    objective = _Objective(rows, found.grid, natural_splines(found.grid, df), penalty)
     coefficients, gain = _minimise(objective)
     converged = gain <= max(1e-5, 1e-12 * found.source.size)
     if not converged:

@@ -51,6 +51,9 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
             given[name] = value
     na_rm = bool(given.pop("na_rm", False))
     columns = {} if newdata is None else named_columns(newdata) or {response: newdata}
+    columns |= {name: columns[f"new{name}"] for name in names if f"new{name}" in columns}
+    if fit.model == "BDGLmix" and "y" in columns:  # its argument is y, but it predicts as GLmix does
+        columns.setdefault(response, columns["y"])
     if packed and (columns or given):
         if newdata is not None and len(columns) == 2 and not columns.keys() & set(packed.arguments):
             columns = {response: np.column_stack(list(columns.values()))}  # a table that stands for a matrix
@@ -61,6 +64,8 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
     if newdata is None:
         if not given:
             return default
+        if any(np.size(value) > 1 for value in given.values()):
+            default = fitted  # one value a row belongs to the rows as they were passed, not to their table
         if not isinstance(default, Sample):
             raise ValueError(f"{', '.join(given)} must come with the observations that it belongs to")
         return Sample(family, {n: default.column(n) for n in family.columns} | given, na_rm=True, for_fit=False)
