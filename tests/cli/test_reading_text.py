@@ -207,6 +207,7 @@ def test_a_code_for_missing_matches_any_spelling(tmp_path):
         (b"\x93NUMPY cut", "npy"),
         (b"X\n\0\0\0\3 cut", "R data"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "bytes",  # gzip's hold the time, and ids must not vary
 )
 def test_a_damaged_file(tmp_path, content, message):
     with pytest.raises(TableError, match=message):
