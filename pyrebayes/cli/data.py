@@ -80,6 +80,16 @@ class Data:
             position -= len(batch)
         return int(batch.lines[position])
 
+    def note_unused(self, values: Mapping[str, str]) -> None:
+        """Point out columns named like the arguments that were left out. `values` says what each is instead."""
+        for name in sorted(values.keys() - self.columns.keys() - self.numbers.keys()):
+            for column in self.table.matches(name) + self.table.matches(f"new{name}"):
+                if column not in self.columns.values():
+                    label = self.table.label(column)
+                    option = f"{models.flag(name)} {label}"
+                    note = f"column {label!r} was not used, and {values[name]}; to use it, pass {option}"
+                    self.table.notes[f"unused {name}"] = note
+
     def description(self) -> dict[str, Any]:
         return {name: self.table.label(column) for name, column in self.columns.items()} | self.numbers
 
@@ -125,11 +135,13 @@ def opened(parsed: argparse.Namespace, given: Mapping[str, str]) -> Iterator[Dat
                         f"{models.flag(name)} {given[name]} is both a number and a column's name; "
                         f"write @{column + 1} for the column, or {numbers[name]:+} for the number"
                     )
-            columns = {name: table.find(text) for name, text in typed.items()}
-            if parsed.x is None:
-                columns = {"x": _observations(table, list(columns.values())), **columns}
-            yield Data(table, columns, numbers, parsed.na_rm)
-            for note in table.notes.values():
-                console.say("note", note)
+            try:
+                columns = {name: table.find(text) for name, text in typed.items()}
+                if parsed.x is None:
+                    columns = {"x": _observations(table, list(columns.values())), **columns}
+                yield Data(table, columns, numbers, parsed.na_rm)
+            finally:  # a wrong guess may be the cause of an error
+                for note in table.notes.values():
+                    console.say("note", note)
     except TableError as error:
         raise ValueError(f"{'standard input' if parsed.file == '-' else parsed.file}: {error}") from None

@@ -84,6 +84,8 @@ def run(parsed: argparse.Namespace) -> int:
         picture.format_of(parsed.plot)
 
     with console.plain_warnings() as warned, data.opened(parsed, per_row) as rows:
+        own = models.parameters(function)
+        rows.note_unused({name: f"{name} has its default" for name in own if models.is_per_row(own[name])})
         prefix = posteriors.free_prefix(rows, parsed.prefix) if parsed.out else ""
         fit, route = fitting.fit_rows(function, rows, constants, fitting_options)
         result = report.of_rows(fit, parsed.file, rows) | {"route": route} | report.of_fit(fit)

@@ -72,6 +72,11 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--last-line", type=_line, metavar="LINE", help="where the data ends")
     add("--sheet", "--object", dest="part", metavar="NAME", help="a workbook's sheet, or an .rda file's object")
     add("--ragged", action="store_true", help="allow rows with too few or too many fields")
+    add(
+        "--row-names",
+        action=argparse.BooleanOptionalAction,
+        help="where the header is one field short: the column without a name is the first, or else the last",
+    )
     add("--no-quotes", dest="quotes", action="store_false", help="read quotes as ordinary characters")
 
 
@@ -82,5 +87,6 @@ def reading(parsed: argparse.Namespace, columns: dict[str, str]) -> Reading:
         wanted=tuple(columns.values()),
         logical=tuple(column for name, column in columns.items() if models.is_logical(name)),
         na=tuple(parsed.na),
+        row_names=parsed.row_names,
         **{name: getattr(parsed, name) for name in names},
     )

@@ -60,6 +60,9 @@ def run(parsed: argparse.Namespace) -> int:
     out = parsed.out or (None if parsed.json else "-")
 
     with console.plain_warnings() as warned, data.opened(parsed, known) as rows:
+        shared = fit._estimate.source.shared
+        names = [name for name in list(fit._estimate.family.columns)[1:] if name not in known]
+        rows.note_unused({name: f"{name} is the fit's {shared[name]:g}" for name in names})
         if out:
             added = posteriors.write(fit, rows, out, parsed.level, posteriors.free_prefix(rows, parsed.prefix))
             content: dict[str, Any] = {"written": {"out": out}, "added": added}

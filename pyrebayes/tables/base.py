@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyrebayes.arrays import Array, Index
+from pyrebayes.tables.numerals import numeric_codes
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -43,6 +44,8 @@ class Reading:
     part: str | None = None
     na: tuple[str, ...] = ()
     ragged: bool = False
+    #: Whether a header that is one field short leaves out the first column, and not the last.
+    row_names: bool | None = None
     quotes: bool = True
 
 
@@ -95,17 +98,27 @@ class Table(abc.ABC):
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, self.reading = path, reading
         self._stamp = _stamp(path)
-        #: What was left out, for the user to be told.
-        self.notes: dict[int, str] = {}
+        #: What was left out or assumed, for the user to be told. The keys keep a second pass from repeating it.
+        self.notes: dict[str, str] = {}
+
+    def precision(self, column: int) -> type[np.floating]:
+        """The type that a column's numbers were rounded to when they were stored."""
+        return np.float64
+
+    def _codes(self, column: int) -> Array:
+        """The numbers that mark a missing value, as this column would hold them."""
+        codes = np.array(numeric_codes(self.reading.na), dtype=np.float64)
+        with np.errstate(all="ignore"):
+            stored = codes.astype(self.precision(column)).astype(np.float64)
+        # A code beyond the type's range must not match 0 or inf.
+        return np.where(np.isfinite(stored) & (stored != 0), stored, codes)
 
     def read(self, columns: Sequence[int]) -> Iterator[Batch]:
         """One pass over the file."""
-        codes = [
-            float(word) for word in self.reading.na if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?", word)
-        ]
-        for batch in self.batches(list(dict.fromkeys(columns))):
-            if codes:  # such as -999, however the file spells it
-                batch.values = {c: np.where(np.isin(v, codes), np.nan, v) for c, v in batch.values.items()}
+        codes = {column: self._codes(column) for column in columns}
+        for batch in self.batches(list(codes)):
+            if self.reading.na:  # such as -999, however the file spells it
+                batch.values = {c: np.where(np.isin(v, codes[c]), np.nan, v) for c, v in batch.values.items()}
             yield batch
         if self._stamp != _stamp(self.path):
             raise TableError("it changed while it was being read; run again when it is complete")

@@ -29,11 +29,15 @@ class CellTable(Table):
         self._named_width = max((i + 1 for i, name in enumerate(self.names) if name), default=1)
         self._sample = [row.cells for row in rows if row.line >= self.layout.start]
         self.numerals: dict[int, Numerals] = {}
+        if self.layout.note:
+            self.notes["layout"] = self.layout.note
         if self.layout.doubtful:
             line = self.layout.header
-            self.notes[line] = f"{self.place(line)} ({listing(self.names, 3)}) was taken for the header; see --header"
+            self.notes["header"] = (
+                f"{self.place(line)} ({listing(self.names, 3)}) was taken for the header; see --header"
+            )
         if self.layout.units:
-            self.notes[self.layout.units] = f"{self.place(self.layout.units)} holds units, and was left out"
+            self.notes["units"] = f"{self.place(self.layout.units)} holds units, and was left out"
 
     @abc.abstractmethod
     def _batches(self, columns: Sequence[int]) -> Iterator[Batch]:
@@ -70,7 +74,9 @@ class CellTable(Table):
     def holds_data(self, row: Row) -> bool:
         if not self.layout.start <= row.line <= (self.reading.last_line or row.line):
             return False
-        return not blank(row.cells) and not remark(row.cells, len(self.names))
+        if remark(row.cells, len(self.names)):
+            return row.cells[0].strip() in self.reading.na
+        return not blank(row.cells)
 
     def _end_advice(self, row: Row) -> str:
         if any(map(is_number, row.cells)):
@@ -133,5 +139,5 @@ class CellTable(Table):
                 f"the last row, {self.place(line)}, is labelled {label!r} and may not be an observation; "
                 f"pass --last-line {line - 1} to leave it out, or --last-line {line} to keep it"
             )
-        self.notes[line] = f"{self.place(line)} ({label!r}) is the sum of the rows above it, and was left out"
+        self.notes["total"] = f"{self.place(line)} ({label!r}) is the sum of the rows above it, and was left out"
         batch.values, batch.lines = {c: values[:-1] for c, values in batch.values.items()}, batch.lines[:-1]

@@ -28,6 +28,11 @@ def array_of(values: Any) -> pa.Array:
         return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 
+def _precision(kind: pa.DataType) -> type[np.floating]:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return kind.to_pandas_dtype() if pa.types.is_floating(kind) else np.float64
+
+
 class TypedTable(Table):
     length: int
 
@@ -76,6 +81,10 @@ class ParquetTable(TypedTable):
         with parsing("Parquet"), path.open("rb") as file:
             found = parquet.ParquetFile(file)
             self.names, self.length = found.schema_arrow.names, found.metadata.num_rows
+            self._types = found.schema_arrow.types
+
+    def precision(self, column: int) -> type[np.floating]:
+        return _precision(self._types[column])
 
     def _slices(self, columns: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         names = [self.names[column] for column in columns]
@@ -101,18 +110,27 @@ class ArrayTable(TypedTable):
         super().__init__(path, reading)
         self.names, self._arrays, self.length = list(names), arrays, len(arrays[0]) if arrays else 0
 
+    def precision(self, column: int) -> type[np.floating]:
+        array = self._arrays[column]
+        if isinstance(array, pa.Array):
+            return _precision(array.type)
+        return array.dtype.type if array.dtype.kind == "f" else np.float64
+
     def _slices(self, columns: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         for start in range(0, self.length, rows):
-            yield [_to_arrow(self._arrays[column][start : start + rows]) for column in columns]
+            yield [_to_arrow(self._arrays[column][start : start + rows], self.reading.encoding) for column in columns]
 
 
-def _to_arrow(part: Any) -> pa.Array:
+def _to_arrow(part: Any, encoding: str | None) -> pa.Array:
     if isinstance(part, pa.Array):
         return part
     if part.dtype.kind == "c" or part.ndim > 1:
         return pa.array([str(value) for value in part.tolist()])
     if part.dtype.kind == "S":
-        return pa.array(np.char.decode(part, "utf-8", "replace"))
+        try:
+            return pa.array(np.char.decode(part, encoding or "utf-8"))
+        except (UnicodeError, LookupError) as error:
+            raise TableError(f"its text cannot be decoded ({error}); name its code page with --encoding") from None
     wide = part.dtype.kind == "f" and part.dtype.itemsize not in (4, 8)
     return array_of(np.asarray(part, dtype=np.float64 if wide else part.dtype.newbyteorder("=")))
 

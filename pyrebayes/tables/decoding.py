@@ -7,6 +7,7 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Generator
 from pathlib import Path
@@ -19,6 +20,9 @@ BLOCK_BYTES = 1 << 23
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\0": lzma} | {b"BZh%d1AY" % i: bz2 for i in range(1, 10)}
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
+
+#: What cp1252 makes of another script: a byte that it lacks, or a word without one plain letter.
+_NOT_WESTERN = re.compile(r"\ufffd|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{3,}+(?![A-Za-z])|[\xa1-\xff]{6}")
 
 
 class Encoding(NamedTuple):
@@ -100,6 +104,15 @@ def as_text(data: bytes) -> str:
 
 def as_bytes(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
+
+
+def is_utf8(data: bytes) -> bool:
+    return data.isascii() or readable(data) == as_text(data)
+
+
+def looks_western(text: str) -> bool:
+    """Whether what `readable` made of a code page could be right."""
+    return _NOT_WESTERN.search(text) is None
 
 
 def readable(data: bytes) -> str:

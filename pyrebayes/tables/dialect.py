@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from pyrebayes.tables.base import Reading, TableError, position
 from pyrebayes.tables.decoding import readable
-from pyrebayes.tables.layout import Row, named_rows, sample
-from pyrebayes.tables.numerals import is_number
+from pyrebayes.tables.layout import MANY_ROWS, Row, counting, named_rows, remark, sample
+from pyrebayes.tables.numerals import is_missing, is_number
 
 #: The separator of a file that has one column: a character that no text uses.
 ALONE = "\x1f"
@@ -77,15 +77,18 @@ class Dialect:
     def row(self, record: Record) -> Row:
         text = readable(record.body)
         fields = self.fields(text)
-        return Row(record.line, list(map(self.value, fields)) if '"' in text else fields)
+        if '"' not in text:
+            return Row(record.line, fields)
+        cells = list(map(self.value, fields))
+        return Row(record.line, cells, cells[0] != fields[0])
 
 
 def quote(value: str, sep: str) -> str:
     return '"' + value.replace('"', '""') + '"' if any(mark in value for mark in (sep, '"', "\n", "\r")) else value
 
 
-def sniff(block: bytes, reading: Reading) -> tuple[Dialect, list[Row]]:
-    """A file's dialect, and a sample of its rows, from its first block."""
+def sniff(block: bytes, reading: Reading) -> tuple[Dialect, list[Row], str]:
+    """A file's dialect and a sample of its rows, from its first block, and a note if the separator is a guess."""
 
     def rows(sep: str) -> list[Row]:
         dialect = Dialect(sep, reading.quotes)
@@ -95,7 +98,7 @@ def sniff(block: bytes, reading: Reading) -> tuple[Dialect, list[Row]]:
 
     declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*[\r\n]', block, re.IGNORECASE)
     if sep := reading.sep or (declared and declared[1].decode()):
-        return Dialect(sep, reading.quotes), rows(sep)
+        return Dialect(sep, reading.quotes), rows(sep), ""
     splits = {sep: rows(sep) for sep in (ALONE, "\t", ";", ",", "|", SPACES) if sep == ALONE or sep.encode() in block}
 
     def merit(sep: str) -> tuple[int, bool, int]:
@@ -104,26 +107,46 @@ def sniff(block: bytes, reading: Reading) -> tuple[Dialect, list[Row]]:
         plausible = sep != SPACES and 2 * sum(map(bool, digits)) >= len(digits)
         return named_rows(splits[sep], reading.wanted)[0], plausible, sum(digits)
 
-    sep = max(splits, key=merit)
-    if sep == ALONE and "," in splits and not reading.decimal and _commas_separate(splits[","], reading, merit(sep)[0]):
-        sep = ","
-    return Dialect(sep, reading.quotes), splits[sep]
+    sep, note = max(splits, key=merit), ""
+    if sep == ALONE and "," in splits and not reading.decimal:
+        separate, note = _commas_separate(splits[","], reading, merit(sep)[0])
+        sep = "," if separate else sep
+    return Dialect(sep, reading.quotes), splits[sep], note
 
 
-def _commas_separate(rows: Sequence[Row], reading: Reading, named: int) -> bool:
-    """For lines such as 7,9: whether they hold two whole numbers, and not one with a decimal comma."""
+def _after_row_names(header: Row, body: Sequence[Row], reading: Reading) -> tuple[bool, str]:
+    """For lines such as 7,9 under one name: whether 7 is the row's name, and a note if that is a guess."""
+    if reading.row_names is not None:
+        return reading.row_names, ""
+    labels = [row.cells[0] for row in body]
+    possible = len(set(labels)) == len(labels) and all(
+        len(row.cells) == 2 and row.cells[0].isdecimal() and not re.match(r"0\d", row.cells[1]) for row in body
+    )
+    numbered = counting(labels) and labels[0] == "1" and len(labels) > 2
+    # R quotes row names whenever it quotes the header, so under a quoted one this is write.csv2's decimal comma.
+    if not possible or (header.quoted and not (numbered and len(labels) >= MANY_ROWS)):
+        return False, ""
+    shown = f"line {body[0].line} ({','.join(body[0].cells)}) was read as"
+    if numbered and not header.quoted:
+        return True, f"{shown} a row's name and a value; if it is one number, pass --decimal comma"
+    return False, f"{shown} one number with a decimal comma; if it is a row's name and a value, pass --row-names"
+
+
+def _commas_separate(rows: Sequence[Row], reading: Reading, named: int) -> tuple[bool, str]:
+    """For lines such as 7,9: whether they hold two whole numbers, and not one with a decimal comma; and any note."""
     data = [row for row in rows if all(map(is_number, row.cells))]
     if not data or any(len(row.cells) != len(data[0].cells) or len(row.cells) == 1 for row in data):
-        return False
-    if len(data) > 2 and [row.cells[0] for row in data] == [str(i + 1) for i in range(len(data))]:
-        return True  # R's row names
-    above = [row for row in rows if row.line < data[0].line]
-    if named or (above and len(above[-1].cells) == 1):
-        return False
+        return False, ""
+    above = [row for row in rows if row.line < data[0].line and not is_missing(row.cells[-1], reading.na)]
+    if above and len(above[-1].cells) == 1:
+        body = [row for row in rows if row.line > above[-1].line and not remark(row.cells, 2)]
+        return _after_row_names(above[-1], body, reading)
+    if named:
+        return False, ""
     if above or any(name.upper() == "V2" or position("@" + name.removeprefix("@")) for name in reading.wanted):
-        return True
+        return True, ""
     if any(re.match(r"0\d", row.cells[1]) or row.cells[0] == "-0" or "." in "".join(row.cells) for row in data):
-        return False
+        return False, ""
     raise TableError(
         f"line {data[0].line} ({','.join(data[0].cells)}) could be one number or several, and there is no header; "
         "pass --decimal comma, --decimal point (for thousands) or --sep comma"

@@ -15,7 +15,7 @@ _OTHERS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
     b"%PDF": "a PDF; export the table as CSV",
 }
-_TEXT_OPTIONS = {"sep": "--sep", "quotes": "--no-quotes", "ragged": "--ragged"}
+_TEXT_OPTIONS = {"sep": "--sep", "quotes": "--no-quotes", "ragged": "--ragged", "row_names": "--[no-]row-names"}
 _LAYOUT_OPTIONS = {"header": "--header or --no-header", "first_line": "--first-line", "last_line": "--last-line"}
 _PART_OPTIONS = {"part": "--sheet or --object"}
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pyrebayes.tables.base import Reading, TableError, plain
+from pyrebayes.tables.base import Reading, TableError, plain, position
 from pyrebayes.tables.numerals import is_missing, is_number
 
 #: The rows that a layout is judged from.
@@ -18,6 +19,10 @@ _REMARK = re.compile(r"\s*(#(\s|#|$)|```)")
 #: Nearer to a spoilt number than to a name: a spreadsheet's error, "about 2.5", "<3".
 _SPOILT = re.compile(r"^\s*(#[A-Z/0]+[!?]|[<>~≈$€£]\s*-?\d|-?\d+\s*%)|(?<![\w.,])\d+[.,]\d+(?![.,]?\d)")
 _UNIT = re.compile(r"[(\[<]\D.*[)\]>]|-+")
+#: A name that belongs over a column of labels.
+_LABEL = re.compile(r"(.*[\W_])?(id|name|label|gene|symbol|sample|subject|key)")
+#: With fewer rows than this, a pattern in them may be chance.
+MANY_ROWS = 10
 
 
 class Row(NamedTuple):
@@ -25,6 +30,8 @@ class Row(NamedTuple):
 
     line: int
     cells: list[Any]
+    #: The first field was in quotes.
+    quoted: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Layout:
     units: int = 0
     #: The line above the header has as good a claim, so the header could be a spoilt first value.
     doubtful: bool = False
+    #: The likelier of two readings was taken, and this says which.
+    note: str = ""
 
 
 def empty(cell: Any) -> bool:
@@ -48,6 +57,10 @@ def empty(cell: Any) -> bool:
 
 def blank(cells: Sequence[Any]) -> bool:
     return all(map(empty, cells))
+
+
+def _filled(cells: Sequence[Any]) -> int:
+    return sum(not empty(cell) for cell in cells)
 
 
 def remark(cells: Sequence[Any], width: int) -> bool:
@@ -81,7 +94,7 @@ def _width(rows: Sequence[Row]) -> int:
     return collections.Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
 
 
-def _by_shape(rows: Sequence[Row], width: int) -> tuple[int | None, int]:
+def _by_shape(rows: Sequence[Row], width: int, na: Sequence[str]) -> tuple[int | None, int]:
     """The header, if there is one, and the first row under it, from which columns hold numbers."""
     late = [row.cells for row in rows if len(row.cells) == width and any(map(is_number, row.cells))]
     late = late[len(late) // 2 :]
@@ -91,27 +104,51 @@ def _by_shape(rows: Sequence[Row], width: int) -> tuple[int | None, int]:
 
     def data(cells: list[Any]) -> bool:
         found = [cells[i] for i in numeric if i < len(cells) and not empty(cells[i])]
-        unusable = all(is_missing(cell) or _SPOILT.search(str(cell)) for cell in found)
+        unusable = all(is_missing(cell, na) or _SPOILT.search(str(cell)) for cell in found)
         return len(cells) >= width and bool(found) and (unusable or any(map(is_number, found)))
 
     def title(cells: list[Any]) -> bool:  # such as "Rows,30"
-        return 2 * sum(not empty(cell) for cell in cells) <= sum(not empty(cell) for cell in late[-1])
+        return 2 * _filled(cells) <= _filled(late[-1])
+
+    def claim(cells: list[Any]) -> tuple[bool, int]:  # a row that is empty above the numbers may be one that lacks them
+        return len(cells) < width or not blank([cells[i] for i in numeric]), _filled(cells)
 
     first = next(i for i, row in enumerate(rows) if data(row.cells) and (not title(row.cells) or row.cells is late[-1]))
     above = [
-        (sum(not empty(cell) for cell in row.cells), i)
+        (claim(row.cells), i)
         for i, row in enumerate(rows[:first])
         if len(row.cells) >= width - 1 and not data(row.cells) and not remark(row.cells, width)
-        if not (i and _units(row.cells))
+        if not (i and _units(row.cells, na))
     ]
     if above:
         return max(above)[1], max(above)[1] + 1
     return None, next(i for i, row in enumerate(rows) if data(row.cells))
 
 
-def _units(cells: Sequence[Any]) -> bool:
+def _units(cells: Sequence[Any], na: Sequence[str]) -> bool:
+    """Units in brackets, or a rule of dashes, and not values that look like them: <NA>, (.5), a dash for none."""
     filled = [str(cell).strip() for cell in cells if not empty(cell)]
-    return all(_UNIT.fullmatch(cell) for cell in filled) and filled != ["-"]
+    shaped = all(_UNIT.fullmatch(cell) and not is_missing(cell) and not is_number(cell) for cell in filled)
+    return shaped and any(cell != "-" and not is_missing(cell, na) for cell in filled)
+
+
+def _numbered(row: Row) -> bool:
+    """Whether a row is 0, 1, 2, ..., which is how pandas heads columns that have no names."""
+    return [str(cell).strip() for cell in row.cells] == list(map(str, range(len(row.cells))))
+
+
+def _zero_is_foreign(cells: Sequence[Any]) -> bool:
+    """Whether 0 would be out of place above these cells: none is a whole number, or they are counts far from 0."""
+    texts = [str(cell).strip() for cell in cells]
+    if len(texts) < MANY_ROWS:
+        return False
+    if not any(text.lstrip("-").isdecimal() for text in texts):
+        return True
+    # Square roots give counts of any size a like spread.
+    roots = sorted(float(text) ** 0.5 for text in texts if text.isdecimal())
+    if len(roots) < sum(map(is_number, texts)) or len(roots) < MANY_ROWS:
+        return False
+    return roots[0] > max(2, 2 * (roots[3 * len(roots) // 4] - roots[len(roots) // 4]))
 
 
 def _numbered_header(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
@@ -121,8 +158,7 @@ def _numbered_header(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
         return True
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
         return True
-    whole = (str(row.cells[0]).strip().lstrip("-").isdigit() for row in rows[1:])
-    numbered = cells == list(map(str, range(len(cells)))) and len(rows) > 10 and not any(whole)
+    numbered = _numbered(rows[0]) and _zero_is_foreign([row.cells[0] for row in rows[1:]])
     years = [int(cell) for cell in cells if re.fullmatch(r"(19|20)\d\d", cell)]
     if numbered or (len(years) > 1 and years == list(range(years[0], years[0] + len(years)))):
         raise TableError(
@@ -130,6 +166,17 @@ def _numbered_header(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
             f"pass --no-header or --header {rows[0].line}"
         )
     return False
+
+
+def _is_data_under(header: Row, row: Row, reading: Reading) -> bool:
+    """Whether a row has numbers, or missing values, wherever `header` has a wanted name."""
+    names = set(map(plain, reading.wanted))
+    shift = int(len(row.cells) == len(header.cells) + 1)  # row names
+    places = [i + shift for i, cell in enumerate(header.cells) if plain(str(cell)) in names]
+    cells = [row.cells[i] if i < len(row.cells) else "" for i in places]
+    if blank(cells):
+        return _filled(row.cells) < _filled(header.cells)
+    return all(is_number(cell) or is_missing(cell, reading.na) for cell in cells)
 
 
 def _find_header(rows: Sequence[Row], reading: Reading) -> tuple[int | None, int]:
@@ -140,15 +187,59 @@ def _find_header(rows: Sequence[Row], reading: Reading) -> tuple[int | None, int
     if reading.header == 0:
         return None, 0
     if named := named_rows(rows, reading.wanted)[1]:
-        # A title may repeat a column's name, so take the last such row before the numbers start.
-        numbers = (i for i in range(named[0] + 1, len(rows)) if i not in named and any(map(is_number, rows[i].cells)))
-        end = next(numbers, len(rows))
-        last = max(i for i in named if i < end)
+        # A title may repeat a column's name, so take the last such row before the data starts.
+        last = named[0]
+        for i in range(last + 1, len(rows)):
+            if _is_data_under(rows[last], rows[i], reading) or (i not in named and any(map(is_number, rows[i].cells))):
+                break
+            if i in named:
+                last = i
         return last, last + 1
-    header, first = _by_shape(rows, _width(rows))
+    header, first = _by_shape(rows, _width(rows), reading.na)
     if header is None and _numbered_header(rows[first:], reading.wanted):
         return first, first + 1
     return header, first
+
+
+def counting(labels: Sequence[str]) -> bool:
+    """Whether labels number their rows, from 1 as R does or from 0 as pandas does."""
+    return len(labels) > 1 and any(list(labels) == [str(i + start) for i in range(len(labels))] for start in (0, 1))
+
+
+def _row_names(header: Row, body: Sequence[Row], reading: Reading) -> tuple[bool | None, str]:
+    """Whether rows with one field more than the header start with their names, and a note if that is a guess.
+
+    None means that the extra field is a fault of some rows, which the reader will name.
+    """
+    if reading.row_names is not None:
+        return reading.row_names, ""
+    full = [row for row in body if len(row.cells) == len(header.cells) + 1]
+    if all(empty(row.cells[-1]) for row in full) or any(len(row.cells) == len(header.cells) for row in body):
+        return None, ""
+    labels = [row.cells[0].strip() for row in full]
+    distinct = len(set(labels)) == len(labels)
+    whole, words = all(map(str.isdecimal, labels)), 2 * sum(map(is_number, labels)) < len(labels)
+    if distinct and header.quoted and all(row.quoted for row in full) and (words or counting(labels)):
+        return True, ""  # as R's write.table has it
+    if words:
+        likely = not (_LABEL.fullmatch(plain(header.cells[0])) and all(is_number(row.cells[1]) for row in full))
+    elif whole:
+        rising = len(labels) >= MANY_ROWS and all(int(a) < int(b) for a, b in itertools.pairwise(labels))
+        marked = all(row.quoted for row in full) or (len(header.cells) == 1 and reading.sep is not None)
+        likely = counting(labels) or rising or marked
+    else:
+        likely = False
+    cause = f"the header, line {header.line}, is one field short of the rows"
+    shown = ", ".join(f"{label:.20}" for label in labels[:3])
+    if distinct and likely:
+        return True, f"{cause}, so their first field ({shown}) was taken for row names; see --no-row-names"
+    placed = [name for name in reading.wanted if position("@" + name.removeprefix("@")) is not None]
+    if reading.ragged or (placed and len(placed) == len(reading.wanted) and not set(placed) & set(header.cells)):
+        return False, ""  # fields are counted from the left
+    raise TableError(
+        f"{cause}, and their first field ({shown}) may not be row names; pass --row-names if it is, "
+        "or --no-row-names if the last column is the one without a name"
+    )
 
 
 def find_layout(rows: Sequence[Row], reading: Reading) -> Layout:
@@ -159,24 +250,28 @@ def find_layout(rows: Sequence[Row], reading: Reading) -> Layout:
     body = [row for row in rows[first:] if row.line >= (reading.first_line or 0)]
     if header is None:
         start = reading.first_line or (rows[first - 1].line + 1 if first else 1)
-        return Layout([f"V{i + 1}" for i in range(_width(body or rows))], 0, start)
+        note = ""
+        if reading.header is None and len(body) > 1 and body[0] is rows[0] and _numbered(rows[0]):
+            line, shown = rows[0].line, ", ".join(map(str, rows[0].cells[:5]))
+            note = f"the first row ({shown}) was read as data; if it is pandas's header, pass --header {line}"
+        return Layout([f"V{i + 1}" for i in range(_width(body or rows))], 0, start, note=note)
 
     line, names = rows[header].line, [str(cell).strip() for cell in rows[header].cells]
-    units = body[0].line if body and reading.first_line is None and _units(body[0].cells) else 0
+    units = body[0].line if body and reading.first_line is None and _units(body[0].cells, reading.na) else 0
     width = _width(body) if body else len(names)
     if names[0] == "#" and len(names) == width + 1:  # NumPy's savetxt
         del names[0]
     full = [row.cells for row in body if len(row.cells) == width]
-    short = width == len(names) + 1 and not all(empty(cells[-1]) for cells in full)
-    # Row names are distinct and on every row. Otherwise the extra cell is a fault, which the reader will name.
-    short = short and len({cells[0] for cells in full}) == len(full) and all(len(r.cells) != width - 1 for r in body)
+    short, note = None, ""
+    if width == len(names) + 1:
+        short, note = _row_names(rows[header], body, reading)
     if short:
         names.insert(0, "")
     while len(names) > width and not names[-1]:
         names.pop()
-    if all(blank(cells[len(names) :]) for cells in full):
+    if short is False or all(blank(cells[len(names) :]) for cells in full):
         names += [""] * (width - len(names))
     above = rows[header - 1] if header and not named_rows(rows, reading.wanted)[0] else Row(-1, [""])
-    filled = [sum(not empty(cell) for cell in row.cells) for row in (above, rows[header])]
+    filled = [_filled(row.cells) for row in (above, rows[header])]
     doubtful = above.line == line - 1 and filled[0] >= filled[1] and not _REMARK.match(str(above.cells[0]))
-    return Layout(names, line, max(reading.first_line or 0, (units or line) + 1), short, units, doubtful)
+    return Layout(names, line, max(reading.first_line or 0, (units or line) + 1), bool(short), units, doubtful, note)

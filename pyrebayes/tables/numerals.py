@@ -6,9 +6,10 @@ import collections
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pyrebayes.tables.base import Reading
+if TYPE_CHECKING:
+    from pyrebayes.tables.base import Reading
 
 MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A", ".", "\\N")
 _MISSING = frozenset(word.casefold() for word in MISSING)
@@ -51,8 +52,18 @@ def is_number(cell: Any) -> bool:
     return bool(marks(tidy(cell))) if isinstance(cell, str) else type(cell) in (int, float)
 
 
-def is_missing(cell: Any) -> bool:
-    return isinstance(cell, str) and tidy(cell).casefold() in _MISSING
+def is_missing(cell: Any, na: Iterable[str] = ()) -> bool:
+    """`na` holds the user's own codes."""
+    if not isinstance(cell, str):
+        return False
+    text = tidy(cell).casefold()
+    return text in _MISSING or any(text == tidy(word).casefold() for word in na)
+
+
+def numeric_codes(na: Iterable[str]) -> list[float]:
+    """The codes for a missing value that are numbers, with either decimal mark."""
+    texts = (text if _TWO_WAYS.fullmatch(text) else text.replace(",", ".") for text in map(tidy, na))
+    return [float(text) for text in texts if "." in marks(text) and not re.search("[, ']", text)]
 
 
 def evidence(cells: Iterable[Any]) -> collections.Counter[str]:

@@ -78,12 +78,14 @@ class TextTable(CellTable):
                 start += block
                 if _line_count(start) > 20 + max(reading.header or 0, reading.first_line or 0):
                     break
-        self.dialect, rows = sniff(start, reading)
+        self.dialect, rows, note = sniff(start, reading)
         self.sep = self.dialect.sep
         self._block_bytes = min(decoding.BLOCK_BYTES, max(1, _BLOCK_LINES * len(start) // _line_count(start)))
         self.lay_out(rows)
+        if note:
+            self.notes["layout"] = note
         header = start.splitlines()[self.layout.header - 1] if self.layout.header else b""
-        self._guessed_names = decoding.readable(header) != decoding.as_text(header)
+        self._guessed_names = not decoding.is_utf8(header)
 
     def describe_columns(self) -> str:
         advice = ". The header is not UTF-8 and was read as cp1252; --encoding names another code page"
@@ -102,9 +104,29 @@ class TextTable(CellTable):
             stretch = Stretch(_last_line(stretch.block), line)
         return next(self.row(record).cells for record in self.records(stretch) if record.line == line)
 
+    def _own_up_to_guess(self, line: int, texts: Sequence[str]) -> None:
+        """For text that was not UTF-8, and is about to be written as if it were cp1252."""
+        for text in (text for text in texts if not text.isascii()):
+            declared = self.reading.encoding or self.encoding.mark
+            if declared or not decoding.looks_western(text):
+                cause = "is not valid UTF-8" if declared else f"is not UTF-8, and as cp1252 it has {text!r:.40}"
+                advice = "correct it" if self.encoding.mark else "name its code page with --encoding, such as cp1251"
+                raise TableError(f"line {line} {cause}; {advice}, or write CSV, which keeps the bytes")
+            self.notes.setdefault(
+                "encoding",
+                f"line {line} is not UTF-8, and was read as cp1252 ({text!r:.40}); --encoding names another code page",
+            )
+
     def columns_of(self, batch: Batch) -> list[pa.Array]:
         lines = set(map(int, batch.lines))
-        rows = [self.row(record).cells for record in self.records(batch.raw) if record.line in lines]
+        records = [record for record in self.records(batch.raw) if record.line in lines]
+        rows = [self.row(record).cells for record in records]
+        if self._guessed_names:
+            self._own_up_to_guess(self.layout.header, self.names)
+        if not decoding.is_utf8(batch.raw.block):
+            for record, cells in zip(records, rows, strict=True):
+                if not decoding.is_utf8(record.body):
+                    self._own_up_to_guess(record.line, [cell for i, cell in enumerate(cells) if i not in batch.values])
         return [
             pa.array(batch.values[i], from_pandas=True)
             if i in batch.values

@@ -228,27 +228,40 @@ def _write_workbook(batches: Iterable[pa.RecordBatch], file: IO[bytes]) -> None:
 
 
 def _extend_workbook(table: Any, names: Sequence[str], additions: Additions, file: IO[bytes]) -> None:
-    """Add to a copy of the workbook, which keeps its other sheets and its formats."""
+    """Add to a copy of the workbook, which keeps its other sheets, its formats and its formulas."""
     import openpyxl
 
-    # Formulas become their values: openpyxl cannot keep both, and only Excel could compute them again.
+    from pyrebayes.tables.formulas import formula_cells, save_with_results
+
     with table.path.open("rb") as original, parsing("an xlsx workbook"):
-        book = openpyxl.load_workbook(original, data_only=True)
+        book = openpyxl.load_workbook(original)
+        has_formulas = any(map(formula_cells, book.worksheets))
+        results = openpyxl.load_workbook(original, data_only=True) if has_formulas else None
     for cell in (cell for sheet in book.worksheets for row in sheet.iter_rows() for cell in row):
         if isinstance(cell.value, float):
             _exact(cell, cell.value)
     sheet, header, shift = book[table.title], table.layout.header, 0
-    if not header:
+    if not header and not has_formulas:  # a new row would move the cells that formulas refer to
         header, shift = table.layout.start, 1
         sheet.insert_rows(header)
+    used = {cell.column for cell in formula_cells(sheet)}
     for batch, added in additions:
-        first = max([len(table.names), *(merged.max_col for merged in sheet.merged_cells.ranges)]) + 1
-        for column, name in enumerate(names, first):
-            sheet.cell(header, column, name)
+        first = max([len(table.names), *used, *(merged.max_col for merged in sheet.merged_cells.ranges)]) + 1
+        if header:
+            for column, name in enumerate(names, first):
+                sheet.cell(header, column, name)
+        else:
+            table.notes["unheaded"] = (
+                "no header was added, since it would move the cells that formulas refer to; "
+                f"the new columns, from {openpyxl.utils.get_column_letter(first)} on, are {', '.join(names)}"
+            )
         for line, values in zip(map(int, batch.lines), added.tolist(), strict=True):
             for column, value in enumerate(values, first):
                 if np.isfinite(value):
                     _exact(sheet.cell(line + shift, column), value)
     for column, name in enumerate(table.names * shift, 1):
         sheet.cell(header, column, name)
-    book.save(file)
+    if results is None:
+        book.save(file)
+    else:
+        save_with_results(book, results, file)
