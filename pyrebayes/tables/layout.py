@@ -126,10 +126,10 @@ def _by_shape(rows: Sequence[Row], width: int, na: Sequence[str]) -> tuple[int |
 
 
 def _units(cells: Sequence[Any], na: Sequence[str]) -> bool:
-    """Units in brackets, or a rule of dashes, and not values that look like them: <NA>, (.5), a dash for none."""
+    """Units in brackets, or a rule of dashes, and not values that look like them: <NA>, (.5), a code of --na."""
     filled = [str(cell).strip() for cell in cells if not empty(cell)]
     shaped = all(_UNIT.fullmatch(cell) and not is_missing(cell) and not is_number(cell) for cell in filled)
-    return shaped and any(cell != "-" and not is_missing(cell, na) for cell in filled)
+    return shaped and filled != ["-"] and not all(is_missing(cell, na) for cell in filled)
 
 
 def _numbered(row: Row) -> bool:

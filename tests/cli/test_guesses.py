@@ -70,7 +70,6 @@ def test_an_ordinary_file_needs_no_note(read, content, options, expected):
         ("x,se\n14,1,9\n3,2,9\n", None, "--no-row-names", [14, 3]),
         ("x,se\n3,1,9\n3,2,9\n", None, "--no-row-names", [3, 3]),
         ("gene,x\na,1.5,9\nb,2.5,9\n", None, "--no-row-names", [1.5, 2.5]),
-        ("id,x\n-,-\nb,2\n", None, "--first-line 3", [2]),
     ],
 )
 def test_a_guess_or_a_doubt_names_its_option(read, content, likelier, option, other):
@@ -89,6 +88,10 @@ def test_a_zero_above_counts(read, rng, mean):
     assert "--header 1" in said
     assert read(content, "--header=1", column="0") == (counts, "")
     assert read(content, "--no-header", column="V1") == ([0, *counts], "")
+
+
+def test_a_first_row_of_dashes_is_left_out_with_a_note(read):
+    assert read("id,x\n-,-\nb,2\n") == ([2], "pyrebayes: note: line 2 holds units, and was left out\n")
 
 
 def test_a_zero_above_widely_spread_counts_is_data(read):
