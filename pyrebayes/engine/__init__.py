@@ -12,7 +12,7 @@ from pyrebayes import solvers
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.certificate.cover import Cover
 from pyrebayes.engine import cells, fixed, gridless, panels
-from pyrebayes.engine.diagnostics import check_gap, check_grid
+from pyrebayes.engine.diagnostics import check_gap, check_grid, check_reach
 from pyrebayes.engine.problem import Outcome, Problem
 from pyrebayes.engine.reading import read
 from pyrebayes.families.base import Family
@@ -50,7 +50,10 @@ def fit(
 def estimate_on(family: Family, source: Source, v: Numbers, options: Options) -> Estimate:
     """`estimate` for a grid argument: a count, the points, or "auto" for no grid."""
     if not isinstance(v, str):
-        return estimate(family, source, grid_for(family, source, v), options)
+        found = estimate(family, source, grid_for(family, source, v), options)
+        if grids.is_count(v, "v"):
+            check_reach(found)
+        return found
     if v != "auto":
         raise ValueError(f'v must be a number of grid points, the points themselves, or "auto", not {v!r:.60}')
     if family.width_power is None:
@@ -88,10 +91,12 @@ def conclude(problem: Problem, grid: Array, outcome: Outcome, free: bool = False
     status = outcome.solution.status(problem.settings)
     if not free:
         check_grid(problem, outcome.rows)
-    points = problem.family.to_points(problem.source.conform(outcome.rows))
+    rows = problem.source.conform(outcome.rows)
+    with np.errstate(over="ignore"):
+        points = problem.family.to_points(rows)
     rule = Rule(points[0] if len(points) == 1 else np.column_stack(points), outcome.rows.mass)
     masses = outcome.solution.masses
-    return Estimate(problem.family, problem.source, grid, masses, rule, status, outcome.certificate, gridless=free)
+    return Estimate(problem.family, problem.source, grid, masses, rule, status, outcome.certificate, free, rows)
 
 
 def _summarise(problem: Problem) -> Rows | Cover | None:

@@ -23,6 +23,8 @@ from pyrebayes.solvers.base import gradient
 
 #: Up to this many rows, finer cells in a plane cost little, and they settle posterior means as well as the likelihood.
 _SMALL_SAMPLE = 25_000
+#: The grid is coarse if this share of the data has its likelihood on fewer than two points to an axis.
+_COARSE_SHARE = 1e-3
 _MOST_ROUNDS = 12
 _MOST_CORRECTIONS = 6
 
@@ -35,22 +37,47 @@ def cells_for(family: Family, fineness: int) -> Cells:
     return Cells(cast(Chart, family.coordinates), family.cell_degree, fineness)
 
 
-def solve_checked(problem: Problem, cells: Cells, rows: Rows) -> tuple[Design, solvers.Solution, float]:
-    """Solve on the cells' rule. Also returns the log-likelihood that a rule one degree lower loses on it."""
-    design = problem.design(rows)
+def _costs(matrix: Array, weights: Array, masses: Array, log_gradient: Array) -> Array:
+    """1 less the rule's error in the gradient, whose log on the data is given."""
+    return 1 - np.exp(np.minimum(log_gradient, 1.0)) + gradient(matrix, weights, masses)
+
+
+def _gain(matrix: Array, weights: Array, better: Array, worse: Array) -> float:
+    with np.errstate(divide="ignore"):
+        return float((weights * np.log(kernels.marginal(matrix, better) / kernels.marginal(matrix, worse))).sum())
+
+
+def _loss_on_data(problem: Problem, design: Design, masses: Array, settings: solvers.Settings) -> float:
+    """What one defect correction gains per observation, from a pass over the data with the atoms alone."""
+    atoms = np.flatnonzero(masses)
+    matrix, weights, masses = np.ascontiguousarray(design.matrix[:, atoms]), design.rows.mass, masses[atoms]
+    costs = _costs(matrix, weights, masses, sweep(problem.family, problem.source, problem.grid[atoms], masses)[1])
+    if not costs.min() > 0.1:
+        return math.inf
+    corrected = solvers.solve(matrix / costs, weights, settings, masses * costs).masses / costs
+    return _gain(matrix, weights, corrected, masses) - float((costs * (corrected - masses)).sum())
+
+
+def _solve_checked(problem: Problem, cells: Cells, rows: Rows) -> tuple[Design, solvers.Solution, float]:
+    """Solve on the cells' rule, and estimate the log-likelihood that it loses.
+
+    The estimate is what a rule one degree lower loses on this one. A coarse grid puts near-kinks inside
+    the cells, which both rules can miss alike, so then the data is consulted too.
+    """
+    design, size = problem.design(rows), problem.source.size
     numbered = Rows({**design.rows.columns, "row": np.arange(len(rows), dtype=np.float64)}, design.rows.weights)
     crude = dataclasses.replace(cells, degree=cells.degree - 1).thin(numbered)
     # This is a test of the rule, so it runs on the default solver whichever the user chose.
-    tolerance = max(0.01 * problem.max_gap / problem.source.size, 1e-13)
+    tolerance = max(0.01 * problem.max_gap / size, 1e-13)
     tight = solvers.Settings(tolerance=tolerance, aim=tolerance)
     first = solvers.solve(design.matrix[crude["row"].astype(np.intp)], crude.normalised().mass, tight).masses
     solution = problem.solve(design, first)
-    best = solution.masses
-    if solution.bound > tolerance:
-        best = solvers.solve(design.matrix, design.rows.mass, tight, first).masses
-    with np.errstate(divide="ignore"):
-        gains = np.log(kernels.marginal(design.matrix, best) / kernels.marginal(design.matrix, first))
-    return design, solution, problem.source.size * float((design.rows.mass * gains).sum())
+    best = solvers.solve(design.matrix, design.rows.mass, tight, first).masses
+    loss = size * _gain(design.matrix, design.rows.mass, best, first)
+    coarse = design.rows.mass[design.matrix.sum(axis=1) < 2**problem.grid.ndim].sum() > _COARSE_SHARE
+    if coarse and not problem.wants_proof:
+        loss = max(loss, size * _loss_on_data(problem, design, best, tight))
+    return design, solution, loss
 
 
 def _prove(problem: Problem, design: Design, solution: solvers.Solution) -> Outcome:
@@ -66,10 +93,8 @@ def _prove(problem: Problem, design: Design, solution: solvers.Solution) -> Outc
         if best is not None and not (certificate.gap or 0) < (best.certificate.gap or 0):
             break
         best = Outcome(design.rows, solution, certificate)
-        if _settled(problem, best) or log_gradient.max() > 0.4:
-            break
-        costs: Array = 1 - np.exp(log_gradient) + gradient(design.matrix, weights, solution.masses)
-        if costs.min() < 0.1:
+        costs = _costs(design.matrix, weights, solution.masses, log_gradient)
+        if _settled(problem, best) or not costs.min() > 0.5:
             break
         solution = solvers.solve(design.matrix / costs, weights, problem.settings, solution.masses * costs)
         solution = solution._replace(masses=solution.masses / costs / (solution.masses / costs).sum())
@@ -110,7 +135,7 @@ def solve(problem: Problem) -> Outcome:
         rows = cells.summarise(problem.source)
         if len(rows) == problem.source.n:
             return problem.solve_exactly(rows)
-        design, solution, loss = solve_checked(problem, cells, rows)
+        design, solution, loss = _solve_checked(problem, cells, rows)
         if problem.wants_proof:
             outcome = _prove(problem, design, solution)
             if _settled(problem, outcome):

@@ -9,6 +9,7 @@ import numpy as np
 from pyrebayes.engine.problem import Outcome, Problem
 from pyrebayes.errors import CompressionWarning, ConvergenceWarning, GridWarning, warn
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.results.fit import Estimate
 
 #: The share of the data that must meet too wide a step; a few very precise rows are no cause for alarm.
 _COARSE_SHARE = 0.25
@@ -63,5 +64,19 @@ def check_grid(problem: Problem, rows: Rows) -> None:
         warn(
             f"the grid's step is about {ratio:.3g} times the kernel's width for {share:.0%} of the data, so the "
             f"prior is too coarse; for a finer grid raise v, pass v as points that are dense where the data is{also}",
+            GridWarning,
+        )
+
+
+def check_reach(found: Estimate) -> None:
+    """REBayes's default grids have a floor that is blind to units: Pmix's misses rates under 1e-4."""
+    rows, floor = found.rule_rows(), found.grid[0]
+    if rows is None or floor <= found.source.extent[0] or (spread := found.family.spread(rows)) is None:
+        return
+    share = rows.mass[found.family.estimate(rows) + 1.5 * spread < floor].sum()
+    if share > 0.02:
+        warn(
+            f"the default grid starts at {floor:.3g}, well above the estimates of {share:.0%} of the data; "
+            'rescale the data or its exposure, pass the points as v, or pass v="auto"',
             GridWarning,
         )

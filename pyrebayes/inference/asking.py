@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyrebayes.arrays import Array, Numbers
+from pyrebayes.families.banded import Ruler
 from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import is_lazy
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pyrebayes.results.fit import Fit
 
 LEVEL = Domain("strictly between 0 and 1", low=math.ulp(0.0), high=math.nextafter(1.0, 0.0))
+_MOST_CANDIDATES = 1500
 
 
 def require_one_way(fit: Fit, method: str) -> None:
@@ -35,7 +37,18 @@ def candidate_grid(fit: Fit) -> Array:
     found = fit._estimate
     if not found.gridless:
         return np.unique(found.grid)
-    return np.union1d(found.grid, found.family.default_grid(*found.source.extent, 300))
+    points, rows = np.union1d(found.grid, found.family.default_grid(*found.source.extent, 100)), found.rule_rows()
+    if rows is None:
+        return points
+    # Equal steps would leave the bulk of wide data with few points, so lay them by kernel width about each row.
+    ruler = Ruler(found.family, *found.family.atom_range(*found.source.extent))
+    band = ruler.band(rows)
+    for fraction in 2.0 ** np.arange(-4, 20):
+        step = 2.0 ** np.floor(np.log2(band.width * fraction))[:, None]
+        z = np.unique(np.round((band.centre[:, None] + band.width[:, None] * np.linspace(-2, 2, 65)) / step) * step)
+        if z.size <= _MOST_CANDIDATES:
+            break
+    return np.union1d(points, ruler.to_parameter(np.clip(z, *ruler.ends)))
 
 
 def weights_of(source: Source) -> Array | None:

@@ -5,16 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Unpack
 
+import numpy as np
+
 from pyrebayes import engine
 from pyrebayes.arrays import Numbers
+from pyrebayes.errors import warn
 from pyrebayes.families.exponential import ExponentialFamily
 from pyrebayes.inputs.columns import vector
 from pyrebayes.inputs.grids import is_count
 from pyrebayes.inputs.options import Keywords
 from pyrebayes.models.keywords import fitting_function
-from pyrebayes.results.fit import Fit
+from pyrebayes.results.fit import Estimate, Fit
 
 __all__ = ["EFmix"]
+
+
+def _check_digits(family: ExponentialFamily, found: Estimate) -> None:
+    """t x and kappa(t) nearly cancel, and the rounding in kappa's values cannot be undone."""
+    kappa = np.interp(found.grid[found.masses > 1e-9], family.grid, family.kappa)
+    rounding = float(np.spacing(np.abs(kappa).max()))
+    cause = f"kappa reaches {np.abs(kappa).max():.3g} where the prior lies"
+    if rounding > 1e-5:
+        raise ValueError(f"{cause}, which leaves too few digits of t x - kappa(t); centre x and the grid")
+    if rounding * found.source.size > 0.01:
+        warn(
+            f"{cause}, so rounding may move logLik and gap by {rounding * found.source.size:.2g}; centre x and the grid"
+        )
 
 
 @fitting_function
@@ -55,4 +71,6 @@ def EFmix(
     if is_count(v, "v"):
         raise ValueError("v must hold the grid's points: EFmix cannot tell the range of the natural parameter")
     family = ExponentialFamily.on(vector(v, "v"), kappa, log_base)
-    return engine.fit("EFmix", family, {"x": x}, v, weights, options)
+    fit = engine.fit("EFmix", family, {"x": x}, v, weights, options)
+    _check_digits(family, fit._estimate)
+    return fit

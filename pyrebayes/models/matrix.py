@@ -61,9 +61,10 @@ def _scaled(kernel: Array, tops: Array, d: Array, used: Mask) -> Array:
     if not extreme and d.max() < 1e40 * d.min() and used.all():
         return kernel * (d.min() / d)
     scaled = kernel[used]
-    scaled /= tops[used, None]
-    scaled *= d.min() / d
-    scaled /= scaled.max(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        np.log(scaled, out=scaled)
+    scaled -= np.log(d)
+    kernels.scale_rows(scaled)
     return scaled
 
 

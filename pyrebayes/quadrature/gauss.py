@@ -57,7 +57,7 @@ def gauss(source: Source, order: int) -> Rule:
     """The Gauss rule of the response, from a summary whose panels are thin beside the gaps between nodes."""
     low, high = source.x_range
     lattice = Lattice(high - low).scaled(1 / (32 * order))
-    table = tabulate(source, limit=100 * order if lattice.resolves(low, high) else source.n)
+    table = tabulate(source, limit=100 * order if lattice.scaled(1e-30).resolves(low, high) else source.n)
     if table is not None:
         return _lanczos(table.x, table.mass, order)
     panels = scan(source, lattice)

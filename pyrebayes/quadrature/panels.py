@@ -40,7 +40,9 @@ class Lattice:
 
     def resolves(self, low: float, high: float) -> bool:
         """Whether the panels of all values in this range can be numbered without overflow."""
-        return low >= 0 and high < 1e300 if self.octaves else max(-low, high) < 1e300 * min(self.width, 1)
+        if self.octaves:
+            return low >= 0 and high < 1e300
+        return self.width > 2.0**-1000 and max(-low, high) < 1e300 * min(self.width, 1)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -79,7 +79,8 @@ def predict(fit: Fit, newdata: Numbers = None, Loss: float = 2, *new: Numbers, *
         For a `Pmix` fit, 1 gives the harmonic mean, as in REBayes, and 0.5 the median.
     **known
         The new rows' known parameter, such as ``newsigma``, ``newk`` or ``newexposure``; the prefix is
-        optional. By default it is the fit's, and an exposure is 1. ``na_rm=True`` gives NaN for missing rows.
+        optional. By default it is the fit's if all its rows shared it; otherwise an exposure is 1, as it
+        always is for `Pmix`. ``na_rm=True`` gives NaN for missing rows.
 
     Examples
     --------

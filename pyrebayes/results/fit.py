@@ -38,12 +38,14 @@ class Estimate:
     certificate: Certificate
     #: The atoms were free to move, so `gap` holds against every prior and not only those on `grid`.
     gridless: bool = False
+    #: The rule as the engine had it. The way back from its nodes can overflow for extreme known parameters.
+    rows: Rows | None = None
 
     def rule_rows(self) -> Rows | None:
         """The rule as weighted rows. A fit that was loaded from a file has none."""
         nodes, weights = self.rule
-        if not len(weights):
-            return None
+        if self.rows is not None or not len(weights):
+            return self.rows
         varying = self.family.from_points(list(np.reshape(nodes, (len(weights), -1)).T))
         columns = self.source.shared | dict(zip(self.source.ranges, varying, strict=True))
         return Rows({name: columns[name] for name in self.family.columns}, weights)

@@ -29,7 +29,7 @@ class Summaries:
             The least posterior probability between ``lower`` and ``upper``, ends included.
         **known
             The rows' known parameter, such as ``sigma``, ``df``, ``k`` or ``exposure``. By default it is
-            the fit's, and an exposure is 1. ``na_rm=True`` gives NaN for missing rows.
+            the fit's, as in `predict`. ``na_rm=True`` gives NaN for missing rows.
 
         Returns
         -------

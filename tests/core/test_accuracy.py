@@ -120,6 +120,16 @@ def test_rows_with_their_own_parameter(kind, rng):
     assert oracles.brute(proved, kernel, N).bound - 1e-6 <= proved.gap <= 1e-4
 
 
+@pytest.mark.parametrize("points", [2, 3, 5])
+@pytest.mark.parametrize("seed", range(4))
+def test_kinks_inside_cells_do_not_slip_past_the_default(points, seed):
+    rng = np.random.default_rng(seed)
+    sigma = rng.choice(np.geomspace(0.3, 5, 13), 60_000)
+    x, weights = rng.normal(rng.uniform(-8, 8, sigma.size), sigma), rng.lognormal(size=sigma.size)
+    fit, best = (rb.HGmix(x, sigma, points, weights, compress=compress) for compress in ("auto", None))
+    assert best.logLik - fit.logLik < 0.01
+
+
 @pytest.mark.parametrize("J", [2, 8, 25, 100])
 @pytest.mark.parametrize("kind", ["paper", "wide", "heavy"])
 def test_the_gap_of_one_global_rule_is_honest(kind, J, rng):

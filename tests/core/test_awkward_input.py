@@ -307,3 +307,34 @@ def test_standard_errors_passed_as_the_grid_draw_a_warning(rng):
 def test_one_new_observation_under_several_known_values():
     fit = rb.Poismix(COUNTS)
     np.testing.assert_array_equal(fit.predict(2, exposure=[1, 3]), fit.predict([2, 2], exposure=[1, 3]))
+
+
+def test_rates_under_the_default_grids_floor_draw_a_warning(rng):
+    exposure = rng.uniform(5e4, 1e5, 2000)
+    x = rng.poisson(2e-5 * exposure)
+    with pytest.warns(rb.GridWarning, match="default grid starts at 0.0001"):
+        rb.Poismix(x, exposure=exposure)
+    assert np.median(rb.Poismix(x, "auto", exposure=exposure).dy) == pytest.approx(2e-5, rel=0.1)
+
+
+def test_poismix_keeps_its_exposure_for_new_data():
+    for exposure in (10, np.arange(1, 9)):
+        fit = rb.Poismix(COUNTS, exposure=exposure)
+        np.testing.assert_array_equal(fit.predict(COUNTS), fit.dy)
+
+
+def test_efmix_says_when_kappa_has_too_few_digits(rng):
+    def shifted(by):
+        return rb.EFmix(by + rng.normal(size=20_000), lambda t: t * t / 2, by + np.linspace(-3, 3, 50))
+
+    with pytest.warns(rb.PyrebayesWarning, match="rounding may move logLik"):
+        shifted(1e5)
+    with pytest.raises(ValueError, match="too few digits"):
+        shifted(1e8)
+
+
+def test_extreme_magnitudes_stay_finite(rng):
+    x = rng.normal(size=5000)
+    np.testing.assert_allclose(rb.gauss_rule(1e-300 * x, 25).nodes * 1e300, rb.gauss_rule(x, 25).nodes, atol=1e-7)
+    assert np.isfinite(rb.HGmix(x[:50], np.r_[1e200, np.ones(49)]).select().lfdr).all()
+    assert rb.KWDual([[0, 1, 0], [1, 0, 1]], d=[1e-200, 1e200, 1]).status == "OPTIMAL"

@@ -124,3 +124,9 @@ def test_other_kinds_of_compression(compress, rng):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_an_outlier_does_not_narrow_the_confidence_intervals(rng):
+    x = rng.normal(np.r_[1e4, rng.normal(size=2000)])
+    dense = rb.GLmix(x, np.r_[np.linspace(x.min(), x[1:].max(), 300), x[0]])
+    np.testing.assert_allclose(rb.GLmix(x, "auto").confint([0, 1.5]), dense.confint([0, 1.5]), atol=0.01)

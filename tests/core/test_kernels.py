@@ -158,3 +158,10 @@ def test_newton(core, rng):
     (masses, bounds), (want, _) = (k.newton(matrix, weights, np.zeros(120), 1e-12, 200) for k in (core, twins))
     assert np.log((weights / (matrix @ masses)) @ matrix).max() < 2e-12 < bounds[0]
     np.testing.assert_allclose(masses, want, atol=1e-6)
+
+
+@every_core
+@pytest.mark.parametrize("entry", [np.nan, 0, np.inf])
+def test_newton_refuses_a_row_with_no_finite_maximum(core, entry):
+    matrix = np.array([[1, 0.5], [entry, entry]])
+    assert np.isnan(core.newton(matrix, np.full(2, 0.5), np.zeros(2), 1e-9, 50)[1]).all()

@@ -19,7 +19,7 @@ class Newton {
     // Returns Lindsay's bound per observation at each iterate.
     Vector run(double tolerance, size_t most) {
         marginal(a_, y_, g_.data());
-        if (*std::min_element(g_.begin(), g_.end()) < 1e-100) cover();
+        if (!std::all_of(g_.begin(), g_.end(), [](double g) { return g >= 1e-100; }) && !cover()) return {kNaN};
         Vector bounds;
         for (size_t idle = 0;;) {
             const double total = std::accumulate(y_, y_ + a_.columns, 0.0);
@@ -38,21 +38,24 @@ class Newton {
     }
 
    private:
-    // Starts with few atoms, chosen so that every row has one near its best.
-    void cover() {
+    // Starts with few atoms, chosen so that every row has one near its best. False if a row has no best.
+    bool cover() {
         std::fill(y_, y_ + a_.columns, 0.0);
         active_.clear();
         for (size_t i = 0; i < n_; ++i) {
             const double *row = a_.row(i), top = largest(row, a_.columns);
+            if (!(top > 0 && top < kInf)) return false;
             size_t best = active_.empty() ? 0 : active_[0];
             for (size_t j : active_) best = row[j] > row[best] ? j : best;
             if (active_.empty() || row[best] < 0.3 * top) {
                 best = std::find(row, row + a_.columns, top) - row;
+                if (best == a_.columns) return false;
                 active_.push_back(best);
             }
             y_[best] += w_[i];
         }
         marginal(a_, y_, g_.data());
+        return true;
     }
 
     // The support, and the highest local maxima of the gradient above 1.

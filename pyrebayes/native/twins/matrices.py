@@ -104,8 +104,11 @@ def _newton_step(matrix: Array, weights: Array, masses: Array, g: Array, gradien
 def newton(matrix: Array, weights: Array, start: Array, tolerance: float, most: int) -> tuple[Array, Array]:
     """Constrained Newton steps from `start` (from scratch if it leaves a row uncovered).
 
-    Returns the masses, and Lindsay's bound per observation at each iterate.
+    Returns the masses, and Lindsay's bound per observation at each iterate; NaN if a row has no finite maximum.
     """
+    tops = matrix.max(axis=1)
+    if not ((tops > 0) & (tops < np.inf)).all():
+        return start.copy(), np.array([np.nan])
     masses = start.copy() if (matrix @ start).min() >= 1e-100 else _cover(matrix, weights)
     bounds: list[float] = []
     idle = 0
