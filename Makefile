@@ -31,8 +31,10 @@ $(BIN)/python:
 
 .venv/.package: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q pyrebayes r_compat
 	touch $@
 
 .venv/.extras: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m compileall -q pyrebayes r_compat
 	touch $@ .venv/.package

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import functools
 import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -98,6 +100,8 @@ def import_row() -> Row:
         code = f"import time; start = time.perf_counter(); import {modules}; print(time.perf_counter() - start)"
         return float(subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout)
 
+    # pip compiles a package's bytecode, NumPy's included, but not in an editable install.
+    compileall.compile_dir(Path(rb.__file__).parent, quiet=1)
     base = "numpy, scipy.special, scipy.linalg"
     ours, theirs = map(statistics.median, zip(*[(once("pyrebayes"), once(base)) for _ in range(15)], strict=True))
     return cost_row("`import pyrebayes`", ours, "", f"`import {base}`", theirs, 1.3)

@@ -1,6 +1,7 @@
 """The fit object, and the package as a whole."""
 
 import gc
+import importlib
 import inspect
 import os
 import pickle
@@ -152,6 +153,14 @@ print(*(value for f in fits for value in (f.logLik, f.dy.std())))
 """
     twins, default = (np.array(python(code, PYREBAYES_CORE=core).split(), float) for core in ("numpy", ""))
     np.testing.assert_allclose(twins, default, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("package", ["conic", "inference", "priors", "streams"])
+def test_what_loads_on_first_use_is_exported(package):
+    module = importlib.import_module(f"pyrebayes.{package}")
+    for name in module.__all__:
+        assert name in dir(rb)
+        assert getattr(rb, name) is getattr(module, name)
 
 
 def test_import_and_the_default_fit_load_nothing_heavy():

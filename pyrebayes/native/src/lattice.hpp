@@ -77,6 +77,20 @@ inline void add_powers(double* __restrict sums, double u, double weight) {
 #endif
 }
 
+// The sum of c[k] * u^k, by folding the coefficients in half three times.
+inline double polynomial(const double* c, double u) {
+#if defined(__AVX2__)
+    const __m256d one = _mm256_set1_pd(u), two = one * one;
+    const __m256d half = _mm256_fmadd_pd(_mm256_loadu_pd(c + 4), two * two, _mm256_loadu_pd(c));
+    const __m128d pair =
+        _mm_fmadd_pd(_mm256_extractf128_pd(half, 1), _mm256_castpd256_pd128(two), _mm256_castpd256_pd128(half));
+    return pair[0] + u * pair[1];
+#else
+    const double u2 = u * u, u4 = u2 * u2;
+    return ((c[0] + u4 * c[4]) + u2 * (c[2] + u4 * c[6])) + u * ((c[1] + u4 * c[5]) + u2 * (c[3] + u4 * c[7]));
+#endif
+}
+
 struct Panels {
     Vector left, width, moments;
 };
@@ -133,19 +147,16 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
 template <class Lattice>
 size_t piecewise(const Lattice lattice, double origin, const double* coefficients, size_t size, const double* x,
                  size_t n, double* out) {
-    Vector table(coefficients, coefficients + size * kMoments);
-    table.resize((size + 1) * kMoments, kNaN);
+    Aligned store((size + 1) * kMoments);
+    double* table = store.data();
+    std::fill_n(std::copy_n(coefficients, size * kMoments, table), kMoments, kNaN);
     alignas(64) int32_t slot[kBatch];
     alignas(64) double local[kBatch];
     size_t missed = 0;
     for (size_t start = 0; start < n; start += kBatch) {
         const size_t count = std::min(kBatch, n - start);
         locate(lattice, lattice.key(origin), size, x + start, count, slot, local);
-        for (size_t i = 0; i < count; ++i) {
-            const double *c = table.data() + slot[i] * kMoments, u = local[i], u2 = u * u;
-            out[start + i] = (c[0] + c[1] * u) + u2 * (c[2] + c[3] * u) +
-                             u2 * u2 * ((c[4] + c[5] * u) + u2 * (c[6] + c[7] * u));
-        }
+        for (size_t i = 0; i < count; ++i) out[start + i] = polynomial(table + slot[i] * kMoments, local[i]);
         for (size_t i = 0; i < count; ++i) missed += out[start + i] != out[start + i];
     }
     return missed;
