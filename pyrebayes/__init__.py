@@ -24,6 +24,8 @@ _LATER = {
 }
 _HOMES = {name: package for package, names in _LATER.items() for name in names.split()}
 
+__all__: list[str]
+
 if _typing.TYPE_CHECKING:
     from pyrebayes.conic import *
     from pyrebayes.inference import *

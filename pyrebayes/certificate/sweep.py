@@ -67,7 +67,7 @@ def sweep(
         with np.errstate(all="ignore"):
             return Sums(sum(weight), sum(log_marginal), logsumexp(log_ratios, axis=0))
 
-    sums = source.fold(work, Sums.merge, block=32 * step) if table is None else work(table)
+    sums = source.fold(work, Sums.merge, block=16 * step) if table is None else work(table)
     if np.isnan(sums.log_ratios).any():
         reject_impossible(family, source, grid)
     log_gradient = sums.log_ratios - np.log(sums.weight)

@@ -23,7 +23,7 @@ from pyrebayes.solvers.base import gradient
 
 #: Up to this many rows, finer cells in a plane cost little, and they settle posterior means as well as the likelihood.
 _SMALL_SAMPLE = 25_000
-#: The grid is coarse if this share of the data has its likelihood on fewer than two points to an axis.
+#: The grid is coarse if this share of the data has its likelihood on fewer than two points.
 _COARSE_SHARE = 1e-3
 _MOST_ROUNDS = 12
 _MOST_CORRECTIONS = 6
@@ -58,26 +58,29 @@ def _loss_on_data(problem: Problem, design: Design, masses: Array, settings: sol
     return _gain(matrix, weights, corrected, masses) - float((costs * (corrected - masses)).sum())
 
 
-def _solve_checked(problem: Problem, cells: Cells, rows: Rows) -> tuple[Design, solvers.Solution, float]:
-    """Solve on the cells' rule, and estimate the log-likelihood that it loses.
+def _solve_checked(problem: Problem, cells: Cells, design: Design) -> tuple[solvers.Solution, float]:
+    """Solve on the cells' rule, and estimate, with a margin, the log-likelihood that it loses.
 
-    The estimate is what a rule one degree lower loses on this one. A coarse grid puts near-kinks inside
-    the cells, which both rules can miss alike, so then the data is consulted too.
+    The estimate is what a rule one degree lower loses on this one. A coarse grid, as two-way grids tend to be,
+    puts near-kinks inside the cells that both rules can miss alike, so then it comes from the data.
     """
-    design, size = problem.design(rows), problem.source.size
-    numbered = Rows({**design.rows.columns, "row": np.arange(len(rows), dtype=np.float64)}, design.rows.weights)
-    crude = dataclasses.replace(cells, degree=cells.degree - 1).thin(numbered)
+    rows, size = design.rows, problem.source.size
     # This is a test of the rule, so it runs on the default solver whichever the user chose.
     tolerance = max(0.01 * problem.max_gap / size, 1e-13)
     tight = solvers.Settings(tolerance=tolerance, aim=tolerance)
-    first = solvers.solve(design.matrix[crude["row"].astype(np.intp)], crude.normalised().mass, tight).masses
-    solution = problem.solve(design, first)
-    best = solvers.solve(design.matrix, design.rows.mass, tight, first).masses
-    loss = size * _gain(design.matrix, design.rows.mass, best, first)
-    coarse = design.rows.mass[design.matrix.sum(axis=1) < 2**problem.grid.ndim].sum() > _COARSE_SHARE
-    if coarse and not problem.wants_proof:
-        loss = max(loss, size * _loss_on_data(problem, design, best, tight))
-    return design, solution, loss
+    crude = None
+    if problem.grid.ndim == 1 and rows.mass[design.matrix.sum(axis=1) < 2].sum() <= _COARSE_SHARE:
+        numbered = Rows({**rows.columns, "row": np.arange(len(rows), dtype=np.float64)}, rows.weights)
+        lower = dataclasses.replace(cells, degree=cells.degree - 1).thin(numbered)
+        crude = solvers.solve(design.matrix[lower["row"].astype(np.intp)], lower.normalised().mass, tight).masses
+    solution = problem.solve(design, crude)
+    best = solution.masses
+    if solution.bound > tolerance or best.all():  # an interior solution has no short list of atoms
+        best = solvers.solve(design.matrix, rows.mass, tight, crude).masses
+    # The data's estimate is good to a digit or so. The lower rule's is usually far too high, but is one draw.
+    if crude is None:
+        return solution, 2 * size * _loss_on_data(problem, design, best, tight)
+    return solution, 10 * size * _gain(design.matrix, rows.mass, best, crude)
 
 
 def _prove(problem: Problem, design: Design, solution: solvers.Solution) -> Outcome:
@@ -135,21 +138,22 @@ def solve(problem: Problem) -> Outcome:
         rows = cells.summarise(problem.source)
         if len(rows) == problem.source.n:
             return problem.solve_exactly(rows)
-        design, solution, loss = _solve_checked(problem, cells, rows)
+        design = problem.design(rows)
         if problem.wants_proof:
-            outcome = _prove(problem, design, solution)
+            outcome = _prove(problem, design, problem.solve(design))
             if _settled(problem, outcome):
                 return outcome
         else:
+            solution, loss = _solve_checked(problem, cells, design)
             outcome = Outcome(design.rows, solution, Certificate())
-            if loss <= 0.1 * problem.max_gap:
+            if loss <= problem.max_gap:
                 return outcome
         if not matrix_fits(8 * len(rows), len(problem.grid)):
             break
         fineness *= 2
     if not problem.wants_proof:
         warn(
-            f"the finest rule that could be built may still lose about {loss:.2g} in log-likelihood; "
+            f"the finest rule that could be built may still lose up to about {loss:.2g} in log-likelihood; "
             "read gap for a bound, or use a finer grid, on which the likelihood is smoother",
             CompressionWarning,
         )

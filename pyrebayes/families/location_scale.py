@@ -12,7 +12,7 @@ from pyrebayes.arrays import Array, Numbers
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.gamma import VARIANCE
 from pyrebayes.families.groups import Groups
-from pyrebayes.families.special import stirling
+from pyrebayes.families.special import parabolas, stirling
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.columns import POSITIVE, REAL, Domain
 from pyrebayes.inputs.rows import Rows
@@ -21,7 +21,7 @@ _SAMPLE_SIZE = Domain(
     "a sample size above 1", low=math.nextafter(1.0, 2.0), advice="one value has no variance, so remove those rows"
 )
 #: Larger cells often fail the engine's check at n = 1e5, and a second, finer rule costs more than they save.
-_CELL_SIDE, _CELL_DEGREE = 1.4, 8
+_CELL_SIDE, _CELL_DEGREE = 1.9, 8
 
 
 def mean_precision(rows: Rows) -> Array:
@@ -31,11 +31,8 @@ def mean_precision(rows: Rows) -> Array:
 
 def log_joint(rows: Rows, u: Array | float, v: Array | float) -> Array:
     """-(W (t - u)^2 + (m - 1) s) / 2v - (m / 2) log v. Expanding the square would lose data far from 0."""
-    out = rows.x - u
-    out *= out
-    precision = mean_precision(rows)
-    out += (rows["m"] - 1) * rows["s"] / precision
-    out = np.multiply(out, -0.5 * precision / v, out=out if np.ndim(u) else None)
+    out = parabolas(rows.x, u, np.sqrt(0.5 * mean_precision(rows)), -0.5 * (rows["m"] - 1) * rows["s"])
+    out = np.multiply(out, 1 / v, out=out if np.ndim(u) else None)
     out -= rows["m"] * (0.5 * np.log(v))
     return out
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Mask
 from pyrebayes.families.base import Family, bands
+from pyrebayes.families.special import parabolas
 from pyrebayes.inputs.columns import REAL, Domain
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.native import kernels
 from pyrebayes.quadrature.panels import Lattice
 
 STANDARD_ERROR = Domain(
@@ -34,16 +34,8 @@ class Normal(Family):
     width_power = 0.0
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
-        x, sigma = rows.x, rows["sigma"]
-        rate, height = math.sqrt(0.5) / sigma, -0.5 * math.log(2 * math.pi) - np.log(sigma)
-        if x.shape[1:] == (1,) and t.ndim == 1:  # a likelihood matrix, where NumPy's four sweeps are most of a fit
-            out = np.empty((len(x), t.size))
-            kernels.parabolas(x.ravel(), np.full(x.shape, rate).ravel(), np.full(x.shape, height).ravel(), t, out)
-            return out
-        out = x - t
-        out *= rate
-        out *= out
-        return np.subtract(height, out, out=out)
+        sigma = rows["sigma"]
+        return parabolas(rows.x, t, math.sqrt(0.5) / sigma, -0.5 * math.log(2 * math.pi) - np.log(sigma))
 
     def log_odds(self, rows: Rows, t: Array, anchor: Array) -> Array:
         return (t - anchor) / rows["sigma"] * (((rows.x - t) + (rows.x - anchor)) / (2 * rows["sigma"]))

@@ -8,6 +8,20 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from pyrebayes.arrays import Array
+from pyrebayes.native import kernels
+
+
+def parabolas(x: Array, t: Array | float, rate: Array | float, height: Array | float) -> Array:
+    """height - ((x - t) * rate)**2, where `rate` and `height` go with x."""
+    if x.shape[1:] == (1,) and np.ndim(t) == 1:  # a likelihood matrix, where NumPy's four sweeps are most of a fit
+        out = np.empty((len(x), np.size(t)))
+        rates, heights = np.full(x.shape, rate).ravel(), np.full(x.shape, height).ravel()
+        kernels.parabolas(x.ravel(), rates, heights, np.ascontiguousarray(t), out)
+        return out
+    out = x - t
+    out *= rate
+    out *= out
+    return np.subtract(height, out, out=out)
 
 
 def stirling(n: Array | float) -> Array:

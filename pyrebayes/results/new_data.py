@@ -74,14 +74,12 @@ def new_rows(fit: Fit, newdata: Numbers, known: Mapping[str, Numbers], default: 
     if response not in columns:
         raise ValueError(f"newdata must have a column {response!r}, but has {', '.join(map(repr, columns))}")
     for name in [name for name in names if name not in columns]:
-        if name in family.new_data_defaults and fit.model != "Poismix":  # only it has no REBayes default to keep
-            columns[name] = family.new_data_defaults[name]
-        elif name in fitted.shared:
+        if name in fitted.shared and fit.model != "Pmix":  # which keeps to a default exposure of 1
             columns[name] = fitted.shared[name]
-        elif isinstance(fitted, Sample) and _own_rows(fitted, response, columns[response]):
-            columns[name] = fitted.column(name)
         elif name in family.new_data_defaults:
             columns[name] = family.new_data_defaults[name]
+        elif isinstance(fitted, Sample) and _own_rows(fitted, response, columns[response]):
+            columns[name] = fitted.column(name)
         else:
             raise ValueError(f"{name} differed from row to row in the fit, so new data needs its own: pass {name}=")
     if np.isscalar(columns[response]):  # one observation under several settings of the known parameter

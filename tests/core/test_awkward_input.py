@@ -317,10 +317,9 @@ def test_rates_under_the_default_grids_floor_draw_a_warning(rng):
     assert np.median(rb.Poismix(x, "auto", exposure=exposure).dy) == pytest.approx(2e-5, rel=0.1)
 
 
-def test_poismix_keeps_its_exposure_for_new_data():
-    for exposure in (10, np.arange(1, 9)):
-        fit = rb.Poismix(COUNTS, exposure=exposure)
-        np.testing.assert_array_equal(fit.predict(COUNTS), fit.dy)
+def test_poismix_keeps_a_shared_exposure_for_new_data():
+    fit = rb.Poismix(COUNTS, exposure=10)
+    np.testing.assert_array_equal(fit.predict(COUNTS), fit.dy)
 
 
 def test_efmix_says_when_kappa_has_too_few_digits(rng):

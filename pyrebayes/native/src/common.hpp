@@ -54,6 +54,35 @@ inline double smallest(const double* x, size_t n) {
     return bottom;
 }
 
+// As many doubles as one register holds.
+#if defined(__GNUC__)
+#if defined(__AVX512F__)
+constexpr size_t kLanes = 8;
+#elif defined(__AVX2__)
+constexpr size_t kLanes = 4;
+#else
+constexpr size_t kLanes = 2;
+#endif
+using Lanes = double __attribute__((vector_size(8 * kLanes)));
+#else
+constexpr size_t kLanes = 1;
+using Lanes = double;
+#endif
+
+inline Lanes load_lanes(const double* x) {
+    Lanes lanes;
+    std::memcpy(&lanes, x, sizeof lanes);
+    return lanes;
+}
+
+inline double total(Lanes lanes) {
+    double values[kLanes], sum = 0;
+    std::memcpy(values, &lanes, sizeof lanes);
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < kLanes; ++i) sum += values[i];
+    return sum;
+}
+
 inline size_t padded(size_t n) { return (n + 7) / 8 * 8; }
 
 // Zeroed doubles that start on a cache line.

@@ -10,7 +10,7 @@ namespace core {
 class Newton {
    public:
     Newton(Matrix a, const double* weights, double* masses)
-        : a_(a), n_(a.rows), stride_(padded(a.rows)), w_(weights), y_(masses), g_(n_), work_(n_), root_(n_),
+        : a_(a), n_(a.rows), stride_(padded(a.rows) | 8), w_(weights), y_(masses), g_(n_), work_(n_), root_(n_),
           gradient_(a.columns) {
         for (size_t i = 0; i < n_; ++i) root_[i] = std::sqrt(w_[i]);
     }
@@ -22,9 +22,9 @@ class Newton {
         if (!std::all_of(g_.begin(), g_.end(), [](double g) { return g >= 1e-100; }) && !cover()) return {kNaN};
         Vector bounds;
         for (size_t idle = 0;;) {
-            const double total = std::accumulate(y_, y_ + a_.columns, 0.0);
-            for (size_t j = 0; j < a_.columns; ++j) y_[j] /= total;
-            for (size_t i = 0; i < n_; ++i) work_[i] = w_[i] / (g_[i] /= total);
+            const double sum = std::accumulate(y_, y_ + a_.columns, 0.0);
+            for (size_t j = 0; j < a_.columns; ++j) y_[j] /= sum;
+            for (size_t i = 0; i < n_; ++i) work_[i] = w_[i] / (g_[i] /= sum);
             combine_rows(a_, work_.data(), gradient_.data());
             const double bound = std::log(largest(gradient_.data(), a_.columns));
             idle = bound < 1e-12 && !bounds.empty() && bound > bounds.back() / 2 ? idle + 1 : 0;
@@ -84,7 +84,7 @@ class Newton {
     // Copies out the active columns of sqrt(w) A / g, and forms their Gram matrix in blocks of rows.
     void gather() {
         const size_t k = active_.size();
-        if (k > capacity_) columns_.reset((capacity_ = k + 8) * stride_);
+        if (k + kTile > capacity_) columns_.reset((capacity_ = k + k / 2 + 8) * stride_);
         hessian_.assign(k * k, 0.0);
         double* base = columns_.data();
         for (size_t start = 0; start < n_; start += 256) {
@@ -93,25 +93,22 @@ class Newton {
                 const double *row = a_.row(i), factor = root_[i] / g_[i];
                 for (size_t c = 0; c < k; ++c) base[c * stride_ + i] = factor * row[active_[c]];
             }
-            for (size_t c = 0; c < k; ++c) {
-                const double* left = column(c) + start;
-                for (size_t e = 0; e <= c; e += 4) {
-                    const double* right = column(e) + start;
-                    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-                    const size_t one = std::min(e + 1, c) - e, two = std::min(e + 2, c) - e, three = std::min(e + 3, c) - e;
-                    const double *r1 = right + one * stride_, *r2 = right + two * stride_, *r3 = right + three * stride_;
-#pragma omp simd reduction(+ : s0, s1, s2, s3)
-                    for (size_t i = 0; i < length; ++i) {
-                        s0 += left[i] * right[i];
-                        s1 += left[i] * r1[i];
-                        s2 += left[i] * r2[i];
-                        s3 += left[i] * r3[i];
-                    }
-                    const double sums[] = {s0, s1, s2, s3};
-                    for (size_t t = 0; t < 4 && e + t <= c; ++t) hessian_[c * k + e + t] += sums[t];
-                }
-            }
+            for (size_t c = 0; c < k; c += kTile)
+                for (size_t e = 0; e <= c; e += kTile) add_tile(c, e, start, length);
         }
+    }
+
+    // A tile of the Gram matrix's lower triangle, with its sums in registers. It may read spare columns.
+    void add_tile(size_t c, size_t e, size_t start, size_t length) {
+        const size_t k = active_.size();
+        const double *left = column(c) + start, *right = column(e) + start;
+        Lanes sums[kTile][kTile] = {};
+        for (size_t i = 0; i < length; i += kLanes)
+            for (size_t p = 0; p < kTile; ++p)
+                for (size_t q = 0; q < kTile; ++q)
+                    sums[p][q] += load_lanes(left + p * stride_ + i) * load_lanes(right + q * stride_ + i);
+        for (size_t p = 0; p < kTile && c + p < k; ++p)
+            for (size_t q = 0; q < kTile && e + q <= c + p; ++q) hessian_[(c + p) * k + e + q] += total(sums[p][q]);
     }
 
     // One Newton step with a line search. False if no ascent is left.
@@ -157,6 +154,7 @@ class Newton {
         return true;
     }
 
+    static constexpr size_t kTile = kLanes == 8 ? 4 : 3;  // as many sums as there are registers for
     static constexpr double kFall = 0.9;
     Matrix a_;
     size_t n_, stride_, capacity_ = 0;
