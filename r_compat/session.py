@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import os
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,23 @@ class RWarning(PyrebayesWarning):
     """A warning from R."""
 
 
+@contextlib.contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """rpy2 exports R's library path. That is too late to help this process, and it breaks the ones it starts:
+    a Python that is not the system's then loads the system's libpython, and loses modules such as ssl.
+    """
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", 'Environment variable "LD_LIBRARY_PATH"')
+            yield
+    finally:
+        if before is None:
+            os.environ.pop("LD_LIBRARY_PATH", None)
+        else:
+            os.environ["LD_LIBRARY_PATH"] = before
+
+
 @functools.cache
 def interface() -> Any:
     """rpy2's low-level interface, started. It has no conversion rules that other code could change."""
@@ -45,7 +64,8 @@ def interface() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with _library_path_kept():
+            rinterface.initr()
     except Exception as error:  # an rpy2 that does not suit this R fails in many ways
         raise RError(f"rpy2 cannot be used ({type(error).__name__}: {error}): {FIXES['rpy2']}") from error
     return rinterface

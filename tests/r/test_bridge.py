@@ -151,3 +151,15 @@ def test_the_solver_follows_the_licence_and_kwdual_is_restored(shell, tmp_path):
         print("finished")
     """
     assert "finished" in shell(sys.executable, "-c", code, library=tmp_path / "library")
+
+
+@pytest.mark.parametrize("path", [None, "/a/folder/of/libraries"])
+def test_starting_r_leaves_the_library_path_of_child_processes(shell, path):
+    code = """if True:
+        import subprocess, sys, r_compat, pyrebayes
+        r_compat.to_r(pyrebayes.GLmix([0.0, 1.0, 3.0]))
+        subprocess.run([sys.executable, "-c", "import os; print('path:', os.environ.get('LD_LIBRARY_PATH'))"])
+    """
+    output = shell(sys.executable, "-c", code, LD_LIBRARY_PATH=path)
+    assert f"path: {path}\n" in output
+    assert "LD_LIBRARY_PATH" not in output
