@@ -66,9 +66,10 @@ class Panels:
         if not left.size:
             return self
         order = np.argsort(left, kind="stable")
-        starts = np.flatnonzero(np.diff(left[order], prepend=-np.inf))
+        left = left[order]
+        starts = np.flatnonzero(np.concatenate([[True], left[1:] != left[:-1]]))
         moments = np.add.reduceat(np.concatenate([self.moments, other.moments])[order], starts)
-        return Panels(left[order[starts]], np.concatenate([self.width, other.width])[order[starts]], moments)
+        return Panels(left[starts], np.concatenate([self.width, other.width])[order[starts]], moments)
 
     def take(self, index: Any) -> Panels:
         return Panels(self.left[index], self.width[index], self.moments[index])

@@ -53,28 +53,40 @@ inline void locate(const Lattice lattice, typename Lattice::Key first, size_t si
     }
 }
 
-// sums[k] += weight * u^k, with the powers built from the bits of k so that no lane waits for another.
+// sums[k] += weight * u^k.
 inline void add_powers(double* __restrict sums, double u, double weight) {
-#if defined(__AVX512F__)
-    const __m512d one = _mm512_set1_pd(u), two = _mm512_mul_pd(one, one);
-    __m512d powers = _mm512_set1_pd(weight);
-    powers = _mm512_mask_mul_pd(powers, 0xAA, powers, one);
-    powers = _mm512_mask_mul_pd(powers, 0xCC, powers, two);
-    powers = _mm512_mask_mul_pd(powers, 0xF0, powers, _mm512_mul_pd(two, two));
-    _mm512_storeu_pd(sums, _mm512_add_pd(_mm512_loadu_pd(sums), powers));
-#elif defined(__AVX2__)
-    const __m256d ones = _mm256_set1_pd(1), one = _mm256_set1_pd(u), two = _mm256_mul_pd(one, one);
-    const __m256d low = _mm256_blend_pd(ones, one, 0xA) * _mm256_blend_pd(ones, two, 0xC) * _mm256_set1_pd(weight);
-    _mm256_storeu_pd(sums, _mm256_loadu_pd(sums) + low);
-    _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low, two * two, _mm256_loadu_pd(sums + 4)));
-#else
     const double u2 = u * u, u4 = u2 * u2;
     const double low[] = {weight, weight * u, weight * u2, weight * u * u2};
     for (size_t k = 0; k < 4; ++k) {
         sums[k] += low[k];
         sums[k + 4] += low[k] * u4;
     }
+}
+
+// `add_powers` for n points, each to its slot in the table. `next` holds n values that will be read soon:
+// memory would otherwise stand idle while this works from cache.
+inline void add_batch(double* table, const int32_t* slot, const double* local, const double* weights, size_t n,
+                      [[maybe_unused]] const double* next) {
+    size_t i = 0;
+#if defined(__AVX2__)
+    // The powers of four points are formed side by side, and then transposed to a register for each point.
+    for (; i + 4 <= n; i += 4) {
+        __builtin_prefetch(next + i);
+        const __m256d u = _mm256_loadu_pd(local + i), u2 = u * u, u4 = u2 * u2;
+        const __m256d p0 = weights ? _mm256_loadu_pd(weights + i) : _mm256_set1_pd(1);
+        const __m256d p1 = p0 * u, p2 = p0 * u2, p3 = p1 * u2;
+        const __m256d even01 = _mm256_unpacklo_pd(p0, p1), odd01 = _mm256_unpackhi_pd(p0, p1);
+        const __m256d even23 = _mm256_unpacklo_pd(p2, p3), odd23 = _mm256_unpackhi_pd(p2, p3);
+        const __m256d low[] = {_mm256_permute2f128_pd(even01, even23, 0x20), _mm256_permute2f128_pd(odd01, odd23, 0x20),
+                               _mm256_permute2f128_pd(even01, even23, 0x31), _mm256_permute2f128_pd(odd01, odd23, 0x31)};
+        for (size_t k = 0; k < 4; ++k) {
+            double* sums = table + slot[i + k] * kMoments;
+            _mm256_storeu_pd(sums, _mm256_loadu_pd(sums) + low[k]);
+            _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], _mm256_set1_pd(u4[k]), _mm256_loadu_pd(sums + 4)));
+        }
+    }
 #endif
+    for (; i < n; ++i) add_powers(table + slot[i] * kMoments, local[i], weights ? weights[i] : 1.0);
 }
 
 // The sum of c[k] * u^k, by folding the coefficients in half three times.
@@ -117,10 +129,8 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     for (size_t start = 0; start < n; start += kBatch) {
         const size_t count = std::min(kBatch, n - start);
         locate(lattice, first, size, x + start, count, slot, local);
-        if (weights)
-            for (size_t i = 0; i < count; ++i) add_powers(table + slot[i] * kMoments, local[i], weights[start + i]);
-        else
-            for (size_t i = 0; i < count; ++i) add_powers(table + slot[i] * kMoments, local[i], 1.0);
+        const double* next = x + std::min(start + 2 * kBatch, n - count);
+        add_batch(table, slot, local, weights ? weights + start : nullptr, count, next);
         if (table[size * kMoments] == 0) continue;
         table[size * kMoments] = 0;
         for (size_t i = 0; i < count; ++i)
