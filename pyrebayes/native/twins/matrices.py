@@ -8,6 +8,8 @@ from pyrebayes.arrays import Array
 from pyrebayes.native.stoppable import stoppable
 from pyrebayes.native.threads import serial_blas
 
+__all__ = ["bounded_step", "combine_rows", "marginal", "newton", "parabolas", "scale_rows", "tail_sizes"]
+
 _FLUSH = -345.0
 
 

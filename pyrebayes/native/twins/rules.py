@@ -11,6 +11,8 @@ from pyrebayes.arrays import Array, Index
 from pyrebayes.native.threads import checkpoint, serial_blas
 from pyrebayes.native.twins.scans import MOMENTS, number_rows
 
+__all__ = ["panel_gauss", "recombine"]
+
 NODES = MOMENTS // 2
 
 

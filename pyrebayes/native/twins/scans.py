@@ -8,6 +8,8 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Index
 
+__all__ = ["panel_moments", "piecewise", "profile", "tabulate"]
+
 MOMENTS = 8
 
 

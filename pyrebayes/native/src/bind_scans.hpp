@@ -1,0 +1,68 @@
+// Bindings of the kernels that sweep columns of data.
+#pragma once
+
+#include "bind.hpp"
+#include "gauss.hpp"
+#include "profile.hpp"
+#include "recombine.hpp"
+
+namespace core {
+
+inline void bind_scans(nb::module_& m) {
+    m.def("profile", [](Column x, uint64_t offset) {
+        const Profile p = unlocked([&] { return profile(x.data(), x.size(), offset); });
+        return nb::make_tuple(p.low, p.high, p.missing, p.fractional, p.checksum);
+    });
+    m.def(
+        "panel_moments",
+        [](Column x, Weights weights, double width, bool octaves) {
+            const double* w = pointer(weights, x.size());
+            Panels p = unlocked([&] {
+                return octaves ? panel_moments(Octaves(width), x.data(), w, x.size())
+                               : panel_moments(Linear(width), x.data(), w, x.size());
+            });
+            return nb::make_tuple(give(std::move(p.left)), give(std::move(p.width)), give(std::move(p.moments), kMoments));
+        },
+        "x"_a, "weights"_a.none(), "width"_a, "octaves"_a);
+    m.def("panel_gauss", [](Grid moments) {
+        require(moments.shape(1) == kMoments);
+        Vector nodes(moments.shape(0) * kNodes), weights(nodes.size());
+        unlocked([&] {
+            for (size_t p = 0; p < moments.shape(0); ++p) {
+                panel_gauss(moments.data() + p * kMoments, &nodes[p * kNodes], &weights[p * kNodes]);
+                worked(1000);
+            }
+        });
+        return nb::make_tuple(give(std::move(nodes), kNodes), give(std::move(weights), kNodes));
+    });
+    m.def("piecewise", [](Column x, double width, bool octaves, double origin, Grid table, Array<double, 1> out) {
+        require(table.shape(1) == kMoments && out.size() == x.size());
+        return unlocked([&] {
+            return octaves ? piecewise(Octaves(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data())
+                           : piecewise(Linear(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data());
+        });
+    });
+    m.def(
+        "tabulate",
+        [](std::vector<Column> columns, Weights weights, size_t limit) {
+            const auto data = pointers(columns);
+            const size_t n = columns[0].size();
+            const double* w = pointer(weights, n);
+            Table t = unlocked([&] {
+                return (data.size() == 1 ? tabulate<1> : data.size() == 2 ? tabulate<2> : tabulate<0>)(data, w, n, limit);
+            });
+            return nb::make_tuple(give(std::move(t.first)), give(std::move(t.weights)));
+        },
+        "columns"_a, "weights"_a.none(), "limit"_a);
+    m.def(
+        "recombine",
+        [](std::vector<Column> axes, Weights weights, size_t degree) {
+            const auto data = pointers(axes);
+            const double* w = pointer(weights, axes[0].size());
+            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree); });
+            return nb::make_tuple(give(std::move(s.index)), give(std::move(s.weights)));
+        },
+        "axes"_a, "weights"_a.none(), "degree"_a);
+}
+
+}  // namespace core
