@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from pyrebayes.families.likelihood import block_rows, log_likelihood, reject_imp
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.native import kernels
+from pyrebayes.priors.mixtures import Mixtures
+from pyrebayes.priors.normal import noisy
 
 #: Below this, a scaled marginal may have lost terms to underflow.
 TINY_MARGINAL = 1e-100
@@ -48,17 +51,35 @@ def _sums(family: Family, rows: Rows, grid: Array, masses: Array, total: float) 
     return Sums(weights.sum(), (weights * (log_g + family.log_offset(rows))).sum(), log_ratios)
 
 
+def _normal_sums(family: Family, rows: Rows, grid: Array, masses: Array, total: float, leeway: float) -> Sums | None:
+    """`_sums` over only the points near each row, unless the family is another or a row is far from every atom."""
+    normal = noisy(family, rows)
+    if normal is None or len(normal.rates) > 1:
+        return None
+    log_g = normal.update(Mixtures(grid[masses > 0, None], masses[masses > 0, None], None))[2]
+    heights, weights, order = normal.heights[0] - log_g, rows.mass / total, np.argsort(grid)
+    if not heights.max() < -math.log(TINY_MARGINAL):
+        return None
+    rates, ratios = np.broadcast_to(normal.rates[0], len(rows)).copy(), np.empty(len(grid))
+    ratios[order] = kernels.normal_sums(normal.x, rates, heights, weights, grid[order], leeway)
+    with np.errstate(divide="ignore"):
+        return Sums(weights.sum(), (weights * log_g).sum(), np.log(ratios))
+
+
 def sweep(
-    family: Family, source: Source, grid: Array, masses: Array, table: Rows | None = None
+    family: Family, source: Source, grid: Array, masses: Array, table: Rows | None = None, leeway: float = 0.0
 ) -> tuple[Certificate, Array]:
     """The exact certificate, and the log of Lindsay's gradient D at each grid point.
 
+    A D under 1e-17 may come out too small. With `leeway`, D may be overstated by about that share, which is quicker.
     A `table` of the source's distinct rows spares the pass.
     """
     step = block_rows(len(grid))
 
     def work(rows: Rows) -> Sums:
         # Scaling by n keeps the logs near 0, where they have the most digits.
+        if len(rows) > step and (sums := _normal_sums(family, rows, grid, masses, source.n, leeway)) is not None:
+            return sums
         parts = [
             _sums(family, rows.take(slice(start, start + step)), grid, masses, source.n)
             for start in range(0, len(rows), step)

@@ -17,6 +17,7 @@ from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
+from pyrebayes.priors.normal import noisy
 from pyrebayes.priors.shapes import log_marginals
 
 _NUDGE = 2e-4
@@ -41,13 +42,16 @@ class Candidates(Family):
 
     def scaled(self, rows: Rows) -> tuple[Array, Array]:
         """The marginal densities, with each row scaled so that none overflows, and the logs of the scales."""
-        step = block_rows(4 * len(self.centres))
+        step = block_rows(len(self.centres))
         if len(rows) > step:
             require_room(len(rows), len(self.centres), 'use compress="auto" (the default)')
             parts = [self.scaled(rows.take(slice(at, at + step))) for at in range(0, len(rows), step)]
             return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-        matrix = log_marginals(self.family, rows.moved(-self.origin), self.centres, self.widths)
-        shifts = kernels.scale_rows(matrix)
+        if (normal := noisy(self.family, rows.moved(-self.origin))) is not None:
+            matrix, shifts = normal.scaled(self.centres, self.widths)
+        else:
+            matrix = log_marginals(self.family, rows.moved(-self.origin), self.centres, self.widths)
+            shifts = kernels.scale_rows(matrix)
         return matrix if self.blend is None else matrix @ self.blend, shifts
 
     def logs(self, rows: Rows) -> Array:

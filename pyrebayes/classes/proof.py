@@ -6,10 +6,12 @@ import dataclasses
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from pyrebayes.arrays import Array
+from pyrebayes.certificate.correction import Look, tight_bound
 from pyrebayes.certificate.slack import Slack
 from pyrebayes.classes.candidates import Candidates, Claim, newton_step
 from pyrebayes.inputs.rows import Rows
@@ -18,6 +20,8 @@ from pyrebayes.native.threads import serial_blas
 
 #: From a kernel, its grid and masses to how far a summary's rule can be from the data.
 Slacken = Callable[[Candidates, Array, Array], Slack]
+
+_BLOCK = 1 << 13
 
 
 def _sums(claim: Claim, rows: Rows) -> Array:
@@ -41,13 +45,42 @@ def _bound(claim: Claim, sums: Array, slack: Slack) -> float:
     return math.inf if math.isnan(bound) or np.isnan(sums).any() else bound
 
 
+def _look(claim: Claim, source: Source, masses: Array) -> Look:
+    """The extra null rows count among the observations here."""
+
+    def sums(rows: Rows) -> Array:
+        with np.errstate(all="ignore"):
+            matrix = claim.candidates.scaled(rows)[0]
+            g = matrix @ masses
+            return np.r_[rows.mass.sum(), rows.mass @ np.log(g), (rows.mass / g) @ matrix]
+
+    totals, share = source.fold(sums, operator.add, _BLOCK), claim.null_share
+    with np.errstate(all="ignore"):
+        height, gradient = totals[1] / totals[0] + (share and share * np.log(masses[0])), totals[2:] / totals[0]
+        gradient[0] += share and share / masses[0]
+        return Look(height / (1 + share), np.nan_to_num(np.log(gradient / (1 + share)), False, np.inf, np.inf, -np.inf))
+
+
+def _design(claim: Claim, rule: Rows | None) -> tuple[Array, Array] | None:
+    if rule is None:
+        return None
+    matrix, weights = claim.candidates.scaled(rule)[0], rule.normalised().mass
+    if claim.null_share:
+        matrix, weights = np.vstack([matrix, np.eye(1, matrix.shape[1])]), np.append(weights, claim.null_share)
+    return matrix, weights / weights.sum()
+
+
 @serial_blas
-def from_data(claims: Sequence[Claim], source: Source) -> float:
-    """The bound per observation, from one pass."""
-    sums = source.fold(
-        lambda rows: [_sums(claim, rows) for claim in claims], lambda a, b: list(map(operator.add, a, b)), 1 << 13
-    )
-    return max((_bound(claim, total, Slack()) for claim, total in zip(claims, sums, strict=True)), default=0.0)
+def from_data(claims: Sequence[Claim], source: Source, rule: Rows | None = None) -> float:
+    """The bound per observation, from passes over the data. The `rule` that was solved on makes it tighter."""
+    bounds = [0.0]
+    for claim in claims:
+        if claim.masses is None:
+            bounds.append(_bound(claim, source.fold(partial(_sums, claim), operator.add, _BLOCK), Slack()))
+        else:
+            look, design, rows = partial(_look, claim, source), partial(_design, claim, rule), 1 + claim.null_share
+            bounds.append(rows * tight_bound(look, design, claim.masses, rows * source.size))
+    return max(bounds)
 
 
 @serial_blas

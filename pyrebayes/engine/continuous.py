@@ -49,6 +49,7 @@ class MembersGap:
 
     claims: list[Claim]
     origin: float
+    rule: Rows | None = None
 
     def __call__(self, source: Source) -> float:
         if isinstance(source, Outline) and isinstance(source, Stored) and (store := source.store) is not None:
@@ -60,7 +61,7 @@ class MembersGap:
             )
             return gap_from(bound, source.size)
         source.verify()
-        return gap_from(proof.from_data(self.claims, source), source.size)
+        return gap_from(proof.from_data(self.claims, source, self.rule), source.size)
 
 
 def estimate(family: Family, source: Source, v: Numbers, options: Options) -> Estimate:
@@ -74,7 +75,7 @@ def estimate(family: Family, source: Source, v: Numbers, options: Options) -> Es
     for rule in _rules(problem):
         found = classes.fit(family, rule.rows, total, options.prior, problem.settings)
         bound = max(member.bound for member in found.members)
-        later = MembersGap([member.claim for member in found.members if member.claim], origin_for(problem))
+        later = MembersGap([member.claim for member in found.members if member.claim], origin_for(problem), rule.rows)
         gap = None
         if rule.exact:
             gap = gap_from(bound * _most_rows(later), source.size)

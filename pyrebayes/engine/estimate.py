@@ -5,14 +5,17 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, matrix_fits
 from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.certificate.correction import Look, tight_bound
 from pyrebayes.certificate.location_scale import log_largest_gradient
 from pyrebayes.certificate.sweep import sweep
 from pyrebayes.families.base import Family
+from pyrebayes.families.likelihood import scaled_likelihood
 from pyrebayes.families.location_scale import Panel
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
@@ -64,11 +67,20 @@ class Estimate:
             return self.find_gap(self.source)
         self.source.verify()
         if not isinstance(self.family, Panel):
-            return sweep(self.family, self.source, self.grid, self.masses)[0].gap
+            return gap_from(tight_bound(self._look, self._design, self.masses, self.source.size), self.source.size)
         # A sweep would be slow here, where the default grid can have 90,000 pairs.
         rows = self.source.gather()
         log_marginal = self.posterior.evaluate(lambda belief: belief.log_marginal, rows)
         return gap_from(log_largest_gradient(rows, log_marginal, *map(np.unique, self.grid.T)), self.source.size)
+
+    def _look(self, masses: Array) -> Look:
+        certificate, log_gradient = sweep(self.family, self.source, self.grid, masses, leeway=5e-4 / self.source.size)
+        return Look(cast(float, certificate.log_likelihood) / self.source.size, log_gradient)
+
+    def _design(self) -> tuple[Array, Array] | None:
+        if self.rows is None or not matrix_fits(2 * len(self.rows), len(self.grid)):
+            return None
+        return scaled_likelihood(self.family, self.rows, self.grid)[0], self.rows.normalised().mass
 
     @property
     def known_gap(self) -> float | None:

@@ -11,6 +11,7 @@ import numpy as np
 from pyrebayes import solvers
 from pyrebayes.arrays import Array, matrix_fits
 from pyrebayes.certificate import Certificate, gap_from
+from pyrebayes.certificate.correction import corrected, costs_of
 from pyrebayes.certificate.sweep import sweep
 from pyrebayes.engine import stored
 from pyrebayes.engine.problem import Design, Outcome, Problem
@@ -18,7 +19,6 @@ from pyrebayes.families.base import Family
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
 from pyrebayes.quadrature.tchakaloff import Cells, Chart
-from pyrebayes.solvers.base import gradient
 from pyrebayes.streams.stores import Stored
 
 #: Up to this many rows, finer cells in a plane cost little, and they settle posterior means as well as the likelihood.
@@ -42,11 +42,6 @@ def first_fineness(problem: Problem) -> int:
     return math.ceil((5e-9 * problem.source.size / max(problem.max_gap, 1e-4)) ** (1 / 14))
 
 
-def _costs(matrix: Array, weights: Array, masses: Array, log_gradient: Array) -> Array:
-    """1 less the rule's error in the gradient, whose log on the data is given."""
-    return 1 - np.exp(np.minimum(log_gradient, 1.0)) + gradient(matrix, weights, masses)
-
-
 def _gain(matrix: Array, weights: Array, better: Array, worse: Array) -> float:
     with np.errstate(divide="ignore"):
         return float((weights * np.log(kernels.marginal(matrix, better) / kernels.marginal(matrix, worse))).sum())
@@ -56,11 +51,11 @@ def _loss_on_data(problem: Problem, design: Design, masses: Array, settings: sol
     """What one defect correction gains per observation, from a pass over the data with the atoms alone."""
     atoms = np.flatnonzero(masses)
     matrix, weights, masses = np.ascontiguousarray(design.matrix[:, atoms]), design.rows.mass, masses[atoms]
-    costs = _costs(matrix, weights, masses, sweep(problem.family, problem.source, problem.grid[atoms], masses)[1])
+    costs = costs_of(matrix, weights, masses, sweep(problem.family, problem.source, problem.grid[atoms], masses)[1])
     if not costs.min() > 0.1:
         return math.inf
-    corrected = solvers.solve(matrix / costs, weights, settings, masses * costs).masses / costs
-    return _gain(matrix, weights, corrected, masses) - float((costs * (corrected - masses)).sum())
+    better = solvers.solve(matrix / costs, weights, settings, masses * costs).masses / costs
+    return _gain(matrix, weights, better, masses) - float((costs * (better - masses)).sum())
 
 
 def _solve_checked(problem: Problem, cells: Cells, design: Design) -> tuple[solvers.Solution, float]:
@@ -89,23 +84,20 @@ def _solve_checked(problem: Problem, cells: Cells, design: Design) -> tuple[solv
 
 
 def _prove(problem: Problem, design: Design, solution: solvers.Solution) -> Outcome:
-    """Bring `gap` down by defect correction.
-
-    A pass over the data gives the rule's error in the gradient. Adding it to the objective as a linear
-    term, which is a rescaling of the columns, makes the rule's optimum the data's to second order.
-    """
-    weights = design.rows.mass
+    """Bring `gap` down by defect correction."""
     best: Outcome | None = None
     for _ in range(_MOST_CORRECTIONS):
         certificate, log_gradient = sweep(problem.family, problem.source, problem.grid, solution.masses)
         if best is not None and not (certificate.gap or 0) < (best.certificate.gap or 0):
             break
         best = Outcome(design.rows, solution, certificate)
-        costs = _costs(design.matrix, weights, solution.masses, log_gradient)
-        if _settled(problem, best) or not costs.min() > 0.5:
+        if _settled(problem, best):
             break
-        solution = solvers.solve(design.matrix / costs, weights, problem.settings, solution.masses * costs)
-        solution = solution._replace(masses=solution.masses / costs / (solution.masses / costs).sum())
+        if (
+            better := corrected(design.matrix, design.rows.mass, solution.masses, log_gradient, problem.settings)
+        ) is None:
+            break
+        solution = better
     assert best is not None
     return best
 

@@ -34,6 +34,13 @@ class ScaleMixture(Normal):
         values = [x, np.exp(mean), doubt, *np.exp(2 * (logs - mean)), *chances]
         return Rows(dict(zip(ScaleMixture.columns, values, strict=True)), weights)
 
+    def errors(self, rows: Rows) -> tuple[Array, Array]:
+        """The inverse of `rows`."""
+        ratios, chances = (
+            np.array([np.broadcast_to(rows[n], len(rows)) for n in each]) for each in (_RATIOS, _CHANCES)
+        )
+        return rows["sigma"] * np.sqrt(ratios), chances
+
     def log_marginal(self, rows: Rows, centres: Array, widths: Array | float) -> Array:
         """Under normal priors. Each term is taken over the widest, so none overflows."""
         sigma = rows["sigma"]

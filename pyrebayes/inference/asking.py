@@ -73,11 +73,11 @@ class Question(NamedTuple):
         columns = {**self.source.shared, **dict(zip(varying, values[complete].T.copy(), strict=True))}
         return Rows({name: columns[name] for name in names}), complete
 
-    def table(self, values: Array, names: Sequence[str]) -> pd.DataFrame:
-        """A matrix as a DataFrame, which is lazy if the matrix is."""
+    def table(self, values: Array, names: Sequence[str], **more: Array) -> pd.DataFrame:
+        """A matrix as a DataFrame, which is lazy if the matrix is. One in memory may have `more` columns."""
         if hasattr(values, "to_dask_dataframe"):
             return values.to_dask_dataframe(columns=list(names), index=self.labels)
         import pandas as pd
 
         labels = self.labels.compute() if is_lazy(self.labels) else self.labels
-        return pd.DataFrame(values, index=labels, columns=list(names), copy=False)
+        return pd.DataFrame(dict(zip(names, values.T, strict=True)) | more, index=labels, copy=False)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyrebayes.arrays import Array, Index
-
-
-def _ascending(values: Array) -> Index:
-    return np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+from pyrebayes.arrays import Array
+from pyrebayes.native import kernels
+from pyrebayes.native.threads import ordered_map
 
 
 def from_pvalues(pvalues: Array) -> Array:
     """Benjamini and Hochberg's: the least n p_(j) / j from each row's rank on."""
-    order, out = _ascending(pvalues), np.full(pvalues.size, np.nan)
+    order, out = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))], np.full(pvalues.size, np.nan)
     rates = pvalues[order] * (order.size / np.arange(1, order.size + 1))
     out[order] = np.minimum.accumulate(rates[::-1])[::-1]
     return out
@@ -21,9 +19,9 @@ def from_pvalues(pvalues: Array) -> Array:
 
 def from_posterior(lfdr: Array, weights: Array | None) -> Array:
     """The weighted mean of `lfdr` over the rows whose own is no greater, so that tied rows go in together."""
-    order, out = _ascending(lfdr), np.full(lfdr.size, np.nan)
-    ranked, weights = lfdr[order], np.ones(order.size) if weights is None else weights[order] / np.nanmax(weights)
-    total = np.cumsum(weights)
-    means = np.divide(np.cumsum(weights * ranked), total, out=ranked.copy(), where=total > 0)
-    out[order] = np.maximum.accumulate(means)[np.searchsorted(ranked, ranked, side="right") - 1]
+    out = np.empty(lfdr.size)
+    if weights is not None:  # a row that was left out may have any weight
+        weights = np.where(np.isnan(lfdr), 0.0, weights)
+        weights /= weights.max() or 1.0
+    kernels.running_means(np.ascontiguousarray(lfdr), weights, out, lambda job, n: list(ordered_map(job, range(n))))
     return out

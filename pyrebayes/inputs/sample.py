@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -253,17 +254,27 @@ class Sample(Source):
             values = work(rows)
             if places is None:
                 return values
-            padded = np.full((min(block, self.length - start), *values.shape[1:]), np.nan)
+            padded = np.full_like(
+                values, np.nan, np.float64, shape=(min(block, self.length - start), *values.shape[1:])
+            )
             padded[places] = values
             return padded
 
         if self.length <= block:
             return run(0)
-        for start, values in zip(self._starts(block), ordered_map(run, self._starts(block)), strict=True):
-            if start == 0:
-                out = np.empty((self.length, *values.shape[1:]))
-            out[start : start + block] = values
-        return out
+        # The first thread to finish shows the shape. Each writes its own block, and so maps its own pages of memory.
+        out: list[Array] = []
+        lock = threading.Lock()
+
+        def fill(start: int) -> None:
+            values = run(start)
+            with lock:
+                if not out:
+                    out.append(np.empty_like(values, np.float64, shape=(self.length, *values.shape[1:])))
+            out[0][start : start + block] = values
+
+        list(ordered_map(fill, self._starts(block)))
+        return out[0]
 
     def column(self, name: str) -> Any:
         """A column as it was passed, read-only; one number if all rows share it. A long one keeps its type."""

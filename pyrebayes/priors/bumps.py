@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from pyrebayes.arrays import Array
-from pyrebayes.priors.shapes import Shape
+from pyrebayes.native import kernels
+from pyrebayes.priors.shapes import NORMAL, Shape
 
 _MOST_STEPS = 300
 
@@ -36,6 +37,8 @@ class Bumps(NamedTuple):
         return np.einsum("ki,ki->i", values, self.probabilities)
 
     def tail(self, t: Any, upper: bool = False) -> Array:
+        if self.shape is NORMAL:
+            return kernels.normal_tails(np.reshape(np.asarray(t, dtype=np.float64), (1, -1)), *self[1:], upper)
         with np.errstate(all="ignore"):
             return self.expect(self.shape.tail(np.clip(t, *self.shape.support), self.centres, self.widths, upper))
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Mask
+from pyrebayes.native import kernels
 from pyrebayes.priors.bumps import Bumps
+from pyrebayes.priors.shapes import NORMAL
 
 
 @dataclasses.dataclass(frozen=True)
 class Mixtures:
     """`probabilities` has a row for each atom and a column for each distribution.
 
-    The `atoms` ascend, and have one column if all the distributions share them.
+    The `atoms` ascend, in one column that all the distributions share.
     """
 
     atoms: Array
@@ -54,7 +57,7 @@ class Mixtures:
         return np.minimum(total if self.bumps is None else total + self.bumps.between(low, high), 1.0)
 
     def _pick(self, index: Any) -> Array:
-        chosen = self.atoms[index, 0 if self.atoms.shape[1] == 1 else np.arange(len(index))]
+        chosen = self.atoms[index, 0]
         return np.where(np.isnan(self.probabilities[0]), np.nan, chosen)
 
     def mode(self) -> Array:
@@ -72,6 +75,8 @@ class Mixtures:
         """The least point at which the CDF reaches the level."""
         if self.bumps is None:
             return self._pick((np.cumsum(self.probabilities[:-1], axis=0) < level * (1 - 1e-14)).sum(axis=0))
+        if kernels.describe is not None and self.bumps.shape is NORMAL and np.ndim(level) == 0:
+            return self.describe([level], signed=False)[:, 2].copy()
         count, size = self.probabilities.shape
         level, every = np.broadcast_to(level, size), np.arange(size)
         if not count:
@@ -89,6 +94,16 @@ class Mixtures:
         gap = (smooth > rest) & ~np.isnan(out)
         out[gap] = self.bumps.take(gap).solve(rest[gap])
         return out
+
+    def describe(self, levels: Sequence[float], signed: bool) -> Array:
+        """A row for each distribution: its mean, sd and quantiles, and then its lfsr if it is `signed`."""
+        if kernels.describe is None or (self.bumps is not None and self.bumps.shape is not NORMAL):
+            signs = [np.minimum(self.between(-np.inf, 0.0), self.between(0.0, np.inf))] if signed else []
+            return np.array([self.mean(), self.sd(), *map(self.quantile, levels), *signs]).T
+        out = np.empty((len(levels) + 3, self.probabilities.shape[1]))
+        bumps = (out[:0],) * 3 if self.bumps is None else self.bumps[1:]
+        kernels.describe(self.atoms, self.probabilities, *bumps, levels, out)
+        return out[: len(levels) + 2 + signed].T
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """A row of draws from each distribution."""

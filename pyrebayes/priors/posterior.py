@@ -18,7 +18,8 @@ from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Source
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
-from pyrebayes.priors.prior import Prior
+from pyrebayes.priors.normal import noisy
+from pyrebayes.priors.prior import Prior, copies
 from pyrebayes.priors.shapes import SHAPES
 from pyrebayes.quadrature.piecewise import Piecewise
 
@@ -43,6 +44,11 @@ class Belief(Mixtures):
 class Conditional(abc.ABC):
     """A family whose rows each have a prior of their own, so that it has its own form of Bayes' rule."""
 
+    @property
+    @abc.abstractmethod
+    def splits(self) -> int:
+        """How many components of a posterior each of the prior's becomes."""
+
     @abc.abstractmethod
     def belief(self, prior: Prior, rows: Rows) -> Belief: ...
 
@@ -65,6 +71,11 @@ class Posterior:
     def belief(self, rows: Rows) -> Belief:
         if isinstance(self.family, Conditional):
             return self.family.belief(self.prior, rows)
+        if (normal := noisy(self.family, rows)) is not None:
+            before = copies(self.prior, 1)
+            probabilities, bumps, log_marginal = normal.update(before)
+            if bumps is not None or not (normal.rates[0] * (log_marginal < _FAR)).any():
+                return Belief(before.atoms, probabilities, bumps, rows, log_marginal)
         shape, count = SHAPES.get(self.prior.shape or ""), np.count_nonzero(self.prior.widths == 0)
         atoms, bumps = self.prior.centres[:count], None
         with np.errstate(all="ignore"):
@@ -104,7 +115,9 @@ class Posterior:
 
     def evaluate(self, statistic: Statistic, rows: Rows) -> Array:
         """The statistic for each of any number of rows in memory."""
-        step = block_rows(len(self.prior.masses))
+        size = len(self.prior.masses) * (self.family.splits if isinstance(self.family, Conditional) else 1)
+        # Rows of an array that lie a power of two apart would compete for the same places in the cache.
+        step = block_rows(size // 2 + 1) // 16 * 16 + 8
         if len(rows) <= step:
             return statistic(self.belief(rows))
         starts = range(0, len(rows), step)
@@ -113,7 +126,7 @@ class Posterior:
     def evaluator(self, statistic: Statistic, source: Source, smooth: bool) -> Callable[[Rows], Array]:
         """The quickest function from the source's rows to the statistic: a look-up, polynomials or plain work.
 
-        `smooth` promises one number a row, as smooth in x as the kernel is.
+        `smooth` promises that the statistic is as smooth in x as the kernel is, or else monotone.
         """
         low, high = source.x_range
 
@@ -127,7 +140,7 @@ class Posterior:
             lattice = self.family.lattice(source.shared) if smooth else None
             if lattice is not None and lattice.scaled(1 / 8).resolves(low, high):
                 centre = low if high - low < lattice.width else self._bulk(source)
-                polynomials = Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, min(source.n // 30, 20_000))
+                polynomials = Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, source.n)
                 return lambda rows: polynomials(rows.x)
         return lambda rows: self.evaluate(statistic, rows)
 
@@ -139,7 +152,9 @@ class Posterior:
     def per_row(self, statistic: Statistic, source: Source, *, smooth: bool = False) -> Any:
         """The statistic for every row of the source, in input order."""
         source.verify()
-        return source.per_row(self.evaluator(statistic, source, smooth), BLOCK // 4)
+        evaluator = self.evaluator(statistic, source, smooth)
+        # A modest number of rows is still shared between threads.
+        return source.per_row(evaluator, BLOCK // (4 if source.n > BLOCK else 32))
 
     def density(self, source: Source) -> Any:
         """The marginal density of every row, with all its constants."""

@@ -30,28 +30,41 @@ def _edges(lattice: Lattice, low: float, high: float, centre: float, most: int) 
 
 
 class Piecewise:
-    """Stands in for `function`, which is still called wherever a polynomial is not good to about 1e-10."""
+    """Stands in for `function`, which is still called wherever a polynomial is not good to about 1e-10.
+
+    The function gives a number or a row of numbers for each x. The table is made for about `count` values of x.
+    """
 
     def __init__(
-        self, function: Callable[[Array], Array], lattice: Lattice, span: tuple[float, float], centre: float, most: int
+        self, function: Callable[[Array], Array], lattice: Lattice, span: tuple[float, float], centre: float, count: int
     ) -> None:
-        self.function, self.lattice = function, lattice
-        edges = _edges(lattice, *span, centre, most)
+        self.function, most = function, min(count // 30, 20_000)
+        # Finer panels leave fewer points beside a jump, and pay if they are still far fewer than the points.
+        for share in (1 / 16, 1 / 4, 1.0):
+            self.lattice = lattice.scaled(share)
+            edges = _edges(self.lattice, *span, centre, most)
+            if edges.size < min(count // 1000, most) and self.lattice.resolves(*span):
+                break
         self.origin, widths = float(edges[0]), edges[1:] - edges[:-1]
         with np.errstate(all="ignore"):  # probes may stray beyond the function's domain
             probes = edges[:-1, None] + widths[:, None] * (0.5 * PROBES + 0.5)
-            values = function(probes.ravel()).reshape(probes.shape)
+            found = function(probes.ravel())
+            self.shape, values = found.shape[1:], found.T.reshape(-1, PROBES.size)
             # Working from the first value keeps a constant exact.
             series = np.einsum("pk,jk->pj", values - values[:, :1], TO_CHEBYSHEV)
             sizes = np.abs(series)
             good = sizes[:, 8] + sizes[:, 9] <= 1e-10 * (sizes[:, 1] + sizes[:, 2]) + 4e-15 * np.abs(values[:, 0])
-            self.table = np.einsum("pj,jk->pk", series[:, :8], _TO_POWERS)
-            self.table[:, 0] += values[:, 0]
-        self.table[~good | (widths <= 0)] = np.nan
+            table = np.einsum("pj,jk->pk", series[:, :8], _TO_POWERS)
+            table[:, 0] += values[:, 0]
+        self.tables = table.reshape(-1, widths.size, 8)
+        self.tables[:, ~good.reshape(-1, widths.size).all(axis=0) | (widths <= 0)] = np.nan
 
     def __call__(self, x: Array) -> Array:
-        out = np.empty(x.size)
-        if kernels.piecewise(x, self.lattice.width, self.lattice.octaves, self.origin, self.table, out):
-            missed = np.flatnonzero(np.isnan(out))
+        columns = np.empty((len(self.tables), x.size))
+        place = self.lattice.width, self.lattice.octaves, self.origin
+        misses = [kernels.piecewise(x, *place, table, out) for table, out in zip(self.tables, columns, strict=True)]
+        out = columns.T if self.shape else columns[0]
+        if any(misses):
+            missed = np.flatnonzero(np.isnan(columns[0]))
             out[missed] = self.function(x[missed])
         return out

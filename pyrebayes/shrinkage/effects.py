@@ -10,19 +10,21 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from pyrebayes.arrays import Array, Mask
 from pyrebayes.families.normal import STANDARD_ERROR, Normal
+from pyrebayes.families.scale_mixture import SIZE
 from pyrebayes.inputs.columns import REAL, Domain
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.pickles import portable
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
-from pyrebayes.priors.posterior import Belief, Conditional
+from pyrebayes.priors.normal import Noisy
+from pyrebayes.priors.posterior import Belief, Conditional, Posterior
 from pyrebayes.priors.prior import Prior, copies, mixture
 from pyrebayes.priors.shapes import INVERSE_GAMMA, NORMAL
 from pyrebayes.quadrature.panels import Lattice
@@ -76,6 +78,10 @@ class Effects(Conditional, Normal):
         pairs = [(name, role) for role, trend in zip(ROLES, self.trends, strict=True) for name, _ in trend.terms]
         return {name: tuple(role for other, role in pairs if other == name) for name, _ in pairs}
 
+    @property
+    def splits(self) -> int:
+        return SIZE if self.variances else 1
+
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         flat = Rows({name: np.ravel(values) if np.ndim(values) else values for name, values in rows.columns.items()})
         logs = [
@@ -128,21 +134,12 @@ class Effects(Conditional, Normal):
         bumps = Bumps.of(NORMAL, centres, np.hypot(spread * widths, doubt), masses / masses.sum() * expit(-odds))
         return Mixtures(each.atoms, expit(odds)[None][: len(each.atoms)], bumps)
 
-    @np.errstate(all="ignore")
     def belief(self, prior: Prior, rows: Rows) -> Belief:
         """The components of a row's posterior are its prior's, once for each value of its standard error."""
-        before, (sigmas, chances), silent = self.priors(prior, rows), self.errors(rows), self.silent(rows)
-        parts: list[Any] = [(before.atoms, 0.0, before.probabilities)]
-        parts += [] if before.bumps is None else [before.bumps[1:]]
-        plain, logs = Rows({"x": rows.x, "sigma": sigmas[:, None]}), []
-        for centres, widths, masses in parts:
-            fits = NORMAL.log_marginal(Normal(), plain, centres, widths)
-            logs.append((np.where(silent, 0.0, fits) if np.any(silent) else fits) + np.log(masses * chances[:, None]))
-        top = np.max([each.max(axis=(0, 1), initial=-np.inf) for each in logs], axis=0)
-        shares = [np.exp(each - top) for each in logs]
-        total, bumps = sum(each.sum(axis=(0, 1)) for each in shares), None
-        if before.bumps is not None:
-            after = *NORMAL.update(Normal(), plain, *before.bumps[1:3]), shares[1] / total
-            bumps = Bumps(NORMAL, *(each.reshape(math.prod(each.shape[:-1]), len(rows)) for each in after))
-        log_marginal = np.where(silent | (top == -np.inf), -np.inf, top + np.log(total))
-        return Belief(before.atoms, shares[0].sum(axis=0) / total, bumps, rows, log_marginal)
+        if not (self.mattered or self.variances):
+            plain = Posterior(Normal(), prior).belief(Rows({"x": rows.x, "sigma": rows["se"]}))
+            return dataclasses.replace(plain, rows=rows)
+        with np.errstate(all="ignore"):
+            before = self.priors(prior, rows)
+        probabilities, bumps, log_marginal = Noisy.of(rows.x, *self.errors(rows)).update(before)
+        return Belief(before.atoms, probabilities, bumps, rows, log_marginal)

@@ -2,11 +2,13 @@
 #pragma once
 
 #include "bind.hpp"
+#include "bind_posteriors.hpp"
 #include "newton.hpp"
 
 namespace core {
 
 inline void bind_matrices(nb::module_& m) {
+    bind_posteriors(m);
     m.def(
         "scale_rows",
         [](Array<double, 2> a) {

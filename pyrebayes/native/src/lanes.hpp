@@ -64,6 +64,8 @@ inline void store(double* x, Lanes a) { SIMD(storeu_pd)(x, a.r); }
 inline Lanes operator+(Lanes a, Lanes b) { return {SIMD(add_pd)(a.r, b.r)}; }
 inline Lanes operator-(Lanes a, Lanes b) { return {SIMD(sub_pd)(a.r, b.r)}; }
 inline Lanes operator*(Lanes a, Lanes b) { return {SIMD(mul_pd)(a.r, b.r)}; }
+inline Lanes operator/(Lanes a, Lanes b) { return {SIMD(div_pd)(a.r, b.r)}; }
+inline Lanes root(Lanes a) { return {SIMD(sqrt_pd)(a.r)}; }
 inline Lanes greater(Lanes a, Lanes b) { return {SIMD(max_pd)(a.r, b.r)}; }
 inline Lanes lesser(Lanes a, Lanes b) { return {SIMD(min_pd)(a.r, b.r)}; }
 inline Words to_bits(Lanes a) { return {WIDE(castpd)(a.r)}; }
@@ -127,6 +129,8 @@ inline void store(double* x, Lanes a) { vst1q_f64(x, a.r); }
 inline Lanes operator+(Lanes a, Lanes b) { return {vaddq_f64(a.r, b.r)}; }
 inline Lanes operator-(Lanes a, Lanes b) { return {vsubq_f64(a.r, b.r)}; }
 inline Lanes operator*(Lanes a, Lanes b) { return {vmulq_f64(a.r, b.r)}; }
+inline Lanes operator/(Lanes a, Lanes b) { return {vdivq_f64(a.r, b.r)}; }
+inline Lanes root(Lanes a) { return {vsqrtq_f64(a.r)}; }
 inline Lanes fused(Lanes a, Lanes b, Lanes c) { return {vfmaq_f64(c.r, a.r, b.r)}; }
 inline Lanes if_below(Lanes a, Lanes b, Lanes yes, Lanes no) { return {vbslq_f64(vcltq_f64(a.r, b.r), yes.r, no.r)}; }
 inline Lanes round_down(Lanes a) { return {vrndmq_f64(a.r)}; }
@@ -151,6 +155,8 @@ inline void store(double* x, Lanes a) { *x = a.r; }
 inline Lanes operator+(Lanes a, Lanes b) { return {a.r + b.r}; }
 inline Lanes operator-(Lanes a, Lanes b) { return {a.r - b.r}; }
 inline Lanes operator*(Lanes a, Lanes b) { return {a.r * b.r}; }
+inline Lanes operator/(Lanes a, Lanes b) { return {a.r / b.r}; }
+inline Lanes root(Lanes a) { return {std::sqrt(a.r)}; }
 inline Lanes fused(Lanes a, Lanes b, Lanes c) { return a * b + c; }
 inline Lanes if_below(Lanes a, Lanes b, Lanes yes, Lanes no) { return a.r < b.r ? yes : no; }
 inline Lanes round_down(Lanes a) { return {std::floor(a.r)}; }
@@ -168,6 +174,8 @@ inline Lanes lesser(Lanes a, Lanes b) { return if_below(a, b, a, b); }
 #endif
 
 constexpr std::size_t kLanes = sizeof(Lanes) / sizeof(double);
+
+inline Lanes magnitude(Lanes a) { return greater(all(0) - a, a); }
 
 inline Words counting(uint64_t first, uint64_t step) {
     uint64_t values[kLanes];
