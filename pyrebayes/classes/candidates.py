@@ -13,6 +13,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Index, require_room
 from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import block_rows
+from pyrebayes.families.normal import Normal
 from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
@@ -42,7 +43,7 @@ class Candidates(Family):
 
     def scaled(self, rows: Rows) -> tuple[Array, Array]:
         """The marginal densities, with each row scaled so that none overflows, and the logs of the scales."""
-        step = block_rows(len(self.centres))
+        step = block_rows(4 * len(self.centres)) * (16 if isinstance(self.family, Normal) else 1)  # it has no scratch
         if len(rows) > step:
             require_room(len(rows), len(self.centres), 'use compress="auto" (the default)')
             parts = [self.scaled(rows.take(slice(at, at + step))) for at in range(0, len(rows), step)]

@@ -11,6 +11,7 @@ from typing import Any
 
 from pyrebayes.cli import models
 from pyrebayes.errors import PriorWarning
+from pyrebayes.native.progress import wanted
 
 #: Text in single quotes, which is the user's; or a name, the verb before it and the value after it.
 _NAME = re.compile(
@@ -61,7 +62,7 @@ def plain_warnings() -> Iterator[list[str]]:
 @contextlib.contextmanager
 def progress(task: str) -> Iterator[Callable[[float], object]]:
     """A bar on a terminal, and a function that moves it to a share of the work."""
-    if not sys.stderr.isatty():
+    if not wanted():
         yield lambda _: None
         return
     from tqdm import tqdm

@@ -27,6 +27,7 @@ from pyrebayes.inputs.columns import (
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Schema
+from pyrebayes.native import progress
 from pyrebayes.native.threads import serial_blas
 
 _ORDERS = Domain("0, 1, 2 or 3", low=0.0, high=3.0, whole=True)
@@ -88,6 +89,7 @@ def _support(shares: Array, order: int, penalty: float) -> slice:
     return slice(None) if penalty else slice(0 if order % 2 else held[0], held[-1] + 1)
 
 
+@progress.shown
 @serial_blas
 def medde(
     x: Numbers,

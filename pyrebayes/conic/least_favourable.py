@@ -14,6 +14,7 @@ from pyrebayes.conic import fisher
 from pyrebayes.conic.common import Demands, Density, Points
 from pyrebayes.helpers.reading import one_way
 from pyrebayes.inputs.columns import NON_NEGATIVE, POSITIVE, PROBABILITY, scalar, vector
+from pyrebayes.native import progress
 from pyrebayes.native.stoppable import stoppable
 from pyrebayes.native.threads import serial_blas
 
@@ -80,6 +81,7 @@ def _splines(ends: Index, low: Array, high: Array, demands: Demands) -> Iterator
             yield fisher.relative_gap(found, bound.fun / width**2 if bound.success else 0.0), found
 
 
+@progress.shown
 @serial_blas
 def HuberSpline(
     x: Numbers, p: Numbers, grid: Numbers, kappa: float = 0, *, rtol: float | None = 1e-6, verb: int = 0
@@ -174,6 +176,7 @@ def _mixed(fixed: Array, kernel: Array, width: float, demands: Demands) -> Itera
         yield min(answers[::-1], key=lambda answer: max(answer[0], 1e-12))
 
 
+@progress.shown
 @serial_blas
 def HodgesLehmann(
     grid: Numbers,

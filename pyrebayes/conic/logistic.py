@@ -14,6 +14,7 @@ from pyrebayes.arrays import Array, Mask, Numbers, frozen
 from pyrebayes.conic.common import Demands
 from pyrebayes.errors import ConvergenceWarning, warn
 from pyrebayes.inputs.columns import BINARY, NON_NEGATIVE, as_numeric, matrix, scalar, vector
+from pyrebayes.native import progress
 from pyrebayes.native.stoppable import stoppable
 from pyrebayes.native.threads import serial_blas
 from pyrebayes.results.record import Result
@@ -146,6 +147,7 @@ def _outcomes(Y: Numbers, rows: int) -> Array:
     return counts
 
 
+@progress.shown
 @serial_blas
 def RLR(
     X: Numbers,

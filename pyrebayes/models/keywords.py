@@ -5,9 +5,10 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from pyrebayes.inputs.options import Options
+from pyrebayes.native.progress import shown
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -36,7 +37,7 @@ prior
 
 
 def fitting_function(function: Function) -> Function:
-    """Spell out ``**options`` for `help` and for editors. The function itself is not wrapped."""
+    """Spell out ``**options`` for `help` and for editors. Long calls show their progress."""
     signature = inspect.signature(function)
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     shared = [
@@ -46,4 +47,4 @@ def fitting_function(function: Function) -> Function:
     function.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
     head, title, examples = inspect.cleandoc(function.__doc__ or "").partition("Examples\n---")
     function.__doc__ = f"{head.rstrip()}\n\n{_HELP}{title}{examples}"
-    return function
+    return cast(Function, shown(function))

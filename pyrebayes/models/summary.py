@@ -17,6 +17,7 @@ from pyrebayes.families.poisson import poisson_family
 from pyrebayes.inputs.columns import as_numeric, scalar
 from pyrebayes.inputs.options import Keywords, Options
 from pyrebayes.inputs.sample import Sample, is_lazy
+from pyrebayes.native import progress
 from pyrebayes.pickles import portable
 from pyrebayes.results import shrunk  # noqa: F401  (a file may name its classes)
 from pyrebayes.results.fit import Fit
@@ -132,6 +133,7 @@ class Summary:
             self._digest = total
         return self
 
+    @progress.shown
     def update(self, x: Numbers, *, weights: Numbers = None, na_rm: bool = False, **known: Numbers) -> Self:
         """Add a chunk, which may be empty, and return the summary. An update that fails changes nothing.
 
@@ -164,6 +166,7 @@ class Summary:
         """Lets the built-in `sum` start from 0."""
         return copy.copy(self) if isinstance(other, int) and other == 0 else NotImplemented
 
+    @progress.shown
     def fit(self, v: Numbers = 300, **options: Unpack[Keywords]) -> Fit:
         """Fit the model, with `v` and the options as in its function. The summary can still be updated.
 

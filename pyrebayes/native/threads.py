@@ -7,8 +7,10 @@ import contextlib
 import contextvars
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from pyrebayes.native import progress
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -38,12 +40,13 @@ def is_abandoned() -> bool:
 
 
 def checkpoint() -> None:
-    """Stop a worker whose caller has gone, as after Ctrl-C, which reaches only the main thread.
+    """Stop a worker whose caller has gone, as after Ctrl-C, which reaches only the main thread. Show progress.
 
     Work on `ordered_map`'s threads calls this if one item can take long. The compiled kernels do so themselves.
     """
     if is_abandoned():
         raise _Abandoned
+    progress.tick()
 
 
 def _result(future: Future[Result]) -> Result:
@@ -65,8 +68,18 @@ def thread_count() -> int:
 
 def ordered_map(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """`map` on threads, holding only a few results at a time."""
-    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
-    if threads == 1:
+    if len(items) <= 1:
+        yield from map(work, items)
+        return
+    with progress.a_pass() as advance, contextlib.closing(_mapped(work, items)) as results:
+        for done, result in enumerate(results, 1):
+            advance(done / len(items))
+            yield result
+
+
+def _mapped(work: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]:
+    # Within a worker, the cores are already taken.
+    if (threads := min(thread_count(), len(items))) == 1 or _worker.abandoned is not None:
         yield from map(work, items)
         return
     from concurrent.futures import ThreadPoolExecutor
@@ -76,7 +89,7 @@ def ordered_map(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
     try:
         waiting: collections.deque[Future[Result]] = collections.deque()
         for item in items:
-            waiting.append(pool.submit(work, item))
+            waiting.append(pool.submit(contextvars.copy_context().run, work, item))  # with NumPy's error state
             if len(waiting) > 2 * threads:
                 yield _result(waiting.popleft())
         while waiting:

@@ -49,7 +49,7 @@ class Noisy(NamedTuple):
     def scaled(self, centres: Array, widths: Array) -> tuple[Array, Array]:
         """Each row's marginal density under each bump, scaled to a maximum of 1, and the logs of the scales."""
         matrix = np.empty((self.x.size, centres.size))
-        top, most = kernels.normal_matrix(*self, *map(np.ascontiguousarray, (centres, widths)), matrix).T
+        top, most = kernels.normal_matrix(*self, centres.copy(), widths.copy(), matrix).T
         return matrix, top + np.log(most)
 
 

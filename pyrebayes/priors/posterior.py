@@ -16,6 +16,7 @@ from pyrebayes.families.likelihood import block_rows
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Source
+from pyrebayes.native.threads import ordered_map
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
 from pyrebayes.priors.normal import noisy
@@ -72,10 +73,10 @@ class Posterior:
         if isinstance(self.family, Conditional):
             return self.family.belief(self.prior, rows)
         if (normal := noisy(self.family, rows)) is not None:
-            before = copies(self.prior, 1)
-            probabilities, bumps, log_marginal = normal.update(before)
+            prior = copies(self.prior, 1)
+            probabilities, bumps, log_marginal = normal.update(prior)
             if bumps is not None or not (normal.rates[0] * (log_marginal < _FAR)).any():
-                return Belief(before.atoms, probabilities, bumps, rows, log_marginal)
+                return Belief(prior.atoms, probabilities, bumps, rows, log_marginal)
         shape, count = SHAPES.get(self.prior.shape or ""), np.count_nonzero(self.prior.widths == 0)
         atoms, bumps = self.prior.centres[:count], None
         with np.errstate(all="ignore"):
@@ -121,7 +122,8 @@ class Posterior:
         if len(rows) <= step:
             return statistic(self.belief(rows))
         starts = range(0, len(rows), step)
-        return np.concatenate([statistic(self.belief(rows.take(slice(at, at + step)))) for at in starts])
+        parts = ordered_map(lambda at: statistic(self.belief(rows.take(slice(at, at + step)))), starts)
+        return np.concatenate(list(parts))
 
     def evaluator(self, statistic: Statistic, source: Source, smooth: bool) -> Callable[[Rows], Array]:
         """The quickest function from the source's rows to the statistic: a look-up, polynomials or plain work.

@@ -18,6 +18,7 @@ from pyrebayes.inference.new_data import new_rows
 from pyrebayes.inputs.columns import scalar
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import NoRowsError, Source
+from pyrebayes.native import progress
 from pyrebayes.pickles import class_name, upgraded
 from pyrebayes.priors.posterior import Belief
 from pyrebayes.priors.prior import Prior, describe
@@ -126,23 +127,28 @@ class Fit(Result):
         return self._found.status
 
     @functools.cached_property
+    @progress.shown
     def g(self) -> Array:
         return self._found.posterior.density(self._contents.shown)
 
     @functools.cached_property
+    @progress.shown
     def dy(self) -> Array:
         unexplained.check_own(self._found)
         return self._found.posterior.per_row(Belief.mean, self._contents.shown, smooth=True)
 
     @functools.cached_property
+    @progress.shown
     def logLik(self) -> Any:
         return self._found.log_likelihood
 
     @functools.cached_property
+    @progress.shown
     def gap(self) -> Any:
         return self._found.gap
 
     @functools.cached_property
+    @progress.shown
     def A(self) -> Array:
         family, grid, shown = self._found.family, self._found.grid, self._contents.shown
         shown.verify()
@@ -169,6 +175,7 @@ class Fit(Result):
         source = self._rows(x, known, self._found.source, method not in ("marginal", "confint"))
         return Question.of(source, self._found.source if x is None else source)
 
+    @progress.shown
     def predict(self, newdata: Numbers = None, Loss: float = 2, *new: Numbers, **known: Numbers) -> Array:
         """The Bayes rule for a loss: see `pyrebayes.predict`."""
         loss, names = scalar(Loss, "Loss"), list(self._found.family.columns)[1:]
@@ -179,12 +186,14 @@ class Fit(Result):
         rows = self._rows(newdata, known, self._contents.shown)
         return self._found.posterior.per_row(rule, rows, smooth=loss == 2)
 
+    @progress.shown
     def Lfdr(self, newdata: Numbers = None, cnull: float | None = None, tail: str = "R", **known: Numbers) -> Array:
         """A posterior tail probability: see `pyrebayes.Lfdr`."""
         chance = decisions.tail_probability(cnull, tail)
         rows = self._rows(newdata, known, self._contents.shown)
         return self._found.posterior.per_row(chance, rows)
 
+    @progress.shown
     def posterior(self, x: Numbers = None, level: float = 0.95, **known: Numbers) -> pd.DataFrame:
         """Each observation's posterior under the fitted prior, as a row of a table.
 
@@ -225,6 +234,7 @@ class Fit(Result):
             warn(OVERCONFIDENT, PriorWarning)
         return table
 
+    @progress.shown
     def posterior_draws(self, x: Numbers = None, size: int = 1, *, rng: Any = None, **known: Numbers) -> Array:
         """Independent draws from each observation's posterior: a row an observation, `size` columns.
 
@@ -246,6 +256,7 @@ class Fit(Result):
         """
         return tables.draw(self._found.posterior, self._ask("posterior_draws", x, known), size, rng)
 
+    @progress.shown
     def marginal(self, x: Numbers = None, **known: Numbers) -> Array:
         """The marginal density g(x), which is p(x | t) averaged over the prior; for counts, a probability.
 
@@ -280,6 +291,7 @@ class Fit(Result):
         self._require_one_way("atoms")
         return pd.DataFrame({"atom": self.prior.centres, "mass": self.prior.masses})[self.prior.widths == 0]
 
+    @progress.shown
     def select(
         self,
         x: Numbers = None,
@@ -324,6 +336,7 @@ class Fit(Result):
         weights = weights_of(self._found.source) if x is None else None
         return select(self._found, self._ask("select", x, known), weights, threshold, fdr, alternative, null_weight)
 
+    @progress.shown
     def confint(self, at: Numbers, level: float = 0.95, method: str = "dkw", **known: Numbers) -> pd.DataFrame:
         """Confidence intervals for the posterior mean E(t | x), which allow for the error in the fitted prior.
 
@@ -359,12 +372,14 @@ class Fit(Result):
             raise TypeError("at must hold the values of x to give intervals for, not None")
         return confint(self._found, self._ask("confint", at, known), level, method)
 
+    @progress.shown
     def plot(self, kind: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the ``"prior"``, ``"marginal"``, ``"bayes"`` rule or ``"gradient"``: see `pyrebayes.plot`."""
         from pyrebayes.plots import DENSITY, MIXTURE, draw
 
         return draw(DENSITY if isinstance(self, DensityFit) else MIXTURE, self.model, self._found, kind, ax, style)
 
+    @progress.shown
     def save(self, path: FilePath) -> None:
         """Write the fit as JSON, without the observations, for `pyrebayes.load` to read.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
 import itertools
@@ -16,12 +17,14 @@ import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
+from dask.callbacks import Callback
 from dask.delayed import Delayed
 
 from pyrebayes.arrays import Numbers
 from pyrebayes.inputs.columns import as_column, as_numeric, scalar
 from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.inputs.source import Outline, Part, Schema, Source
+from pyrebayes.native import progress
 from pyrebayes.pickles import portable
 
 #: How many results one task of the tree merges.
@@ -252,7 +255,14 @@ class Columns:
             graph.update({key: (combine, *run) for key, run in zip(keys, runs, strict=True)})
             if len(keys) == 1:
                 break
-        return Delayed(keys[0], graph).compute()
+        with progress.a_pass() as advance:
+            # Only Dask's local schedulers call back. A cluster has its own dashboard.
+            def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
+                counts = [len(state[name]) for name in ("finished", "ready", "waiting", "running")]
+                advance(counts[0] / sum(counts))
+
+            with Callback(posttask=report) if progress.wanted() else contextlib.nullcontext():
+                return Delayed(keys[0], graph).compute()
 
     def map(self, work: Work, shape: tuple[int, ...]) -> Any:
         """A lazy result of this shape for each row. One number a row makes a Series if the response is one."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 
 from pyrebayes.classes import peaked, with_nulls
@@ -9,10 +11,18 @@ from pyrebayes.classes.averaging import Found, average, by_width
 from pyrebayes.classes.evidence import Evidence
 from pyrebayes.classes.kinds.conjugate import best_bump
 from pyrebayes.classes.kinds.smooth import each_width
+from pyrebayes.native.threads import ordered_map
 
 
 def fit(data: Evidence) -> Found:
     bump = best_bump(data, data.finest)
-    plain = [(1.0, bump), *by_width(data, each_width(data, bump)), *peaked.entries(data, bump)]
     may_be_null = data.family.signed and data.total > 1 and (np.abs(data.estimates) < 3 * data.errors).any()
-    return average(data, plain, with_nulls.entries(data) if may_be_null else [], "auto")
+    groups = [
+        lambda: with_nulls.entries(data) if may_be_null else [],
+        lambda: by_width(data, each_width(data, bump)),
+        lambda: peaked.entries(data, bump),
+    ]
+    # With few rows the time goes to Python, which threads cannot share.
+    each = ordered_map if len(data.rows) > 500 and not data.settings.verbose else map
+    with_null, smooth, peaks = each(operator.call, groups)
+    return average(data, [(1.0, bump), *smooth, *peaks], with_null, "auto")
