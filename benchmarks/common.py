@@ -18,6 +18,8 @@ from pyrebayes import native
 from pyrebayes.arrays import Array
 
 Value = TypeVar("Value")
+Row = list[str]
+HEADER = ["work", "time", "logLik", "against", "time", "logLik", "ratio", "target", "met"]
 
 
 def paper_data(n: int, seed: int = 1) -> tuple[Array, Array]:
@@ -37,6 +39,12 @@ def timed(work: Callable[[], Value], seconds: float = 1.0, most: int = 200) -> t
     return statistics.median(times), result
 
 
+def in_turns(work: Callable[[], object], base: Callable[[], object], runs: int = 5) -> tuple[float, float]:
+    """The median time of each. They take turns, so that a slow minute falls on both."""
+    ours, theirs = zip(*[(timed(work, 0)[0], timed(base, 0)[0]) for _ in range(runs)], strict=True)
+    return statistics.median(ours), statistics.median(theirs)
+
+
 def extra_memory(setup: str, work: str) -> float:
     """The MB by which `work` raises a fresh process's peak resident memory above its size after `setup` (Linux)."""
     script = f"""
@@ -53,6 +61,12 @@ print((read('VmHWM') - before) * 1024 / 1e6)
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def cost_row(work: str, seconds: float, log_lik: str, base: str, base_seconds: float, target: float) -> Row:
+    ratio = seconds / base_seconds
+    figures = [duration(seconds), log_lik, base, duration(base_seconds), ""]
+    return [work, *figures, f"{ratio:.3g} times as long", f"{target:g}", "yes" if ratio <= target else "no"]
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

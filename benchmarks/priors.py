@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import shutil
 import subprocess
 import tempfile
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import duration, machine, print_table
+from rivals import has_ashr
 from truths import Sample, rates, samples, tally, typical
 
 import pyrebayes as rb
@@ -35,8 +35,7 @@ write.csv(do.call(rbind, fits), file, row.names = FALSE)
 
 def from_ashr(drawn: list[Sample]) -> list[pd.DataFrame]:
     """With its defaults. Its intervals are not asked for."""
-    present = 'quit(status = !requireNamespace("ashr", quietly = TRUE))'
-    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", present], check=False).returncode:
+    if not has_ashr():
         print("ashr is left out, since R or that package is not installed.\n")
         return []
     rows = pd.concat(pd.DataFrame({"sample": at, "x": each.x, "se": each.se}) for at, each in enumerate(drawn))

@@ -1,4 +1,4 @@
-"""R's mixsqp on the same data and grid, and a referee that owes nothing to either side."""
+"""R's mixsqp and ashr on the same data, and a referee that owes nothing to either side."""
 
 from __future__ import annotations
 
@@ -32,6 +32,22 @@ def mixsqp(
         subprocess.run(["Rscript", script, folder, mode, str(runs)], check=True, capture_output=True)
         result = np.fromfile(Path(folder, "result"))
     return float(result[0]), result[1:] / result[1:].sum()
+
+
+def has_ashr() -> bool:
+    present = 'quit(status = !requireNamespace("ashr", quietly = TRUE))'
+    return bool(shutil.which("Rscript")) and not subprocess.run(["Rscript", "-e", present], check=False).returncode
+
+
+def ash(x: Array, se: Array) -> float | None:
+    """The seconds that ``ash(x, se)`` takes by R's own clock, once it is loaded. None if it is not installed."""
+    if not has_ashr():
+        return None
+    script = f'd <- matrix(readBin(commandArgs(TRUE), "double", {2 * x.size}), ncol = 2); '
+    script += 'f <- ashr::ash(d[1:99, 1], d[1:99, 2]); cat(system.time(ashr::ash(d[, 1], d[, 2]))[["elapsed"]])'
+    with tempfile.TemporaryDirectory() as folder:
+        np.array([x, se]).tofile(file := Path(folder, "rows"))
+        return float(subprocess.run(["Rscript", "-e", script, file], check=True, capture_output=True).stdout)
 
 
 def normal_matrix(x: Array, sigma: Array | float, grid: Array) -> Array:

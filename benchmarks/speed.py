@@ -12,15 +12,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import by_row
 import numpy as np
-from common import duration, extra_memory, machine, paper_data, print_table, timed
+from common import HEADER, Row, cost_row, duration, extra_memory, in_turns, machine, paper_data, print_table, timed
 from rivals import log_likelihood, mixsqp, normal_matrix, r_version
 
 import pyrebayes as rb
 from pyrebayes.arrays import Array
-
-Row = list[str]
-HEADER = ["work", "time", "logLik", "against", "time", "logLik", "ratio", "target", "met"]
 
 #: Each makes n rows, with little scratch memory, and names the call that fits them.
 LARGE = {
@@ -82,17 +80,11 @@ def versus_mixsqp() -> Iterator[Row]:
     yield row("`GLmix`, n=1,000", ours, "mixsqp", mixsqp(x, sigma, grid, runs=3), 100)
 
 
-def cost_row(work: str, seconds: float, log_lik: str, base: str, base_seconds: float, target: float) -> Row:
-    ratio = seconds / base_seconds
-    figures = [duration(seconds), log_lik, base, duration(base_seconds), ""]
-    return [work, *figures, f"{ratio:.3g} times as long", f"{target:g}", "yes" if ratio <= target else "no"]
-
-
 def versus_sum() -> Iterator[Row]:
-    for model, power, target in [("GLmix", 8, 6), ("ChiSqmix", 8, 12), ("Poismix", 8, 12), ("HGmix", 7, 300)]:
+    for model, power, target in [("GLmix", 8, 2.5), ("ChiSqmix", 8, 12), ("Poismix", 8, 12), ("HGmix", 7, 300)]:
         x, work = large_problem(model, 10**power)
-        seconds, fit = timed(work, 2)
-        yield cost_row(f"`{model}`, n=1e{power}", seconds, f"{fit.logLik:,.3f}", "`x.sum()`", timed(x.sum)[0], target)
+        seconds, summing = in_turns(work, x.sum, 7)
+        yield cost_row(f"`{model}`, n=1e{power}", seconds, f"{work().logLik:,.3f}", "`x.sum()`", summing, target)
 
 
 def import_row() -> Row:
@@ -109,7 +101,7 @@ def import_row() -> Row:
 
 def memory_rows() -> Iterator[Row]:
     for model, power in [("GLmix", 8), ("ChiSqmix", 8), ("Poismix", 8), ("HGmix", 7)]:
-        yield [f"`{model}`, n=1e{power}", f"{extra_memory(setup_code(model, 10**power), LARGE[model][1]):.0f} MB"]
+        yield [f"`{model}`, n=1e{power}", f"{extra_memory(setup_code(model, 10**power), LARGE[model][1]):.0f} MB", ""]
 
 
 def plot_scaling(path: str) -> None:
@@ -131,8 +123,8 @@ def main() -> None:
     parser.add_argument("--figure", help="also draw time against n into this file")
     figure = parser.parse_args().figure
     print(f"{machine()}; {r_version()}\n")
-    print_table(HEADER, [*versus_mixsqp(), *versus_sum(), import_row()])
-    print_table(["work", "peak memory beyond the input"], list(memory_rows()))
+    print_table(HEADER, [*versus_mixsqp(), *versus_sum(), import_row(), *by_row.rows()])
+    print_table(["work", "peak memory beyond the input", "target"], [*memory_rows(), by_row.memory_row()])
     if figure:
         plot_scaling(figure)
 

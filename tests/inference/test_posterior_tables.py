@@ -168,3 +168,11 @@ def test_a_loaded_fit_needs_rows(rng, tmp_path):
         with pytest.raises(ValueError, match="loaded from a file"):
             ask()
     pd.testing.assert_frame_equal(loaded.select([0, 1], null_weight=0), fit.select([0, 1], null_weight=0))
+
+
+@pytest.mark.parametrize("se", [1e-100, 1e-200, 1e-300])
+def test_a_row_with_next_to_no_error_keeps_its_estimate(se):
+    table = rb.shrink([0.0, 5.0, -1e9], se, prior=rb.Prior([0, 0], [0.8, 0.2], sd=[0, 3])).posterior()
+    for column in ("mean", "median", "lower", "upper"):
+        np.testing.assert_allclose(table[column], [0, 5, -1e9], rtol=1e-14, atol=se)
+    assert table.lfsr.tolist() == [1, 0, 0]

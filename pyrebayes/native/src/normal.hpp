@@ -19,11 +19,15 @@ struct Noisy {
     Strip x, rates, heights;
 };
 
-// The log density, but for the log of `shrink`, of an error of `z` standard errors when a bump adds to the noise.
+// An error of `offset` when a bump adds to the noise, which is then `shrink` of the whole and the bump `pull`.
+// `log` is the log density but for the factor `shrink`.
 struct Widened {
-    Wide odds, shrink, log;
-    CORE_INLINE Widened(Wide z, Wide ratio, Wide height) : odds(ratio * ratio), shrink(all(1) / root(odds + all(1))) {
-        z = z * shrink;
+    Wide shrink, pull, log;
+    CORE_INLINE Widened(Wide offset, Wide rate, Wide width, Wide height) {
+        const Wide ratio = width * rate, capped = lesser(ratio, all(1e150));
+        shrink = all(1) / greater(root(fused(capped, capped, all(1))), ratio);
+        pull = ratio * shrink;
+        const Wide z = offset * (rate * shrink);
         log = fused(z * all(-0.5), z, height);
     }
 };
@@ -50,11 +54,11 @@ inline void normal_posteriors(const Noisy rows, const Components atoms, const Co
                 narrow[j * A + a] = log;
             }
             for (size_t k = 0, slot = j * K; k < K; ++k, ++slot) {
-                const Widened bump((x - centres[k]) * rate, widths[k] * rate, height + priors[A + k]);
+                const Widened bump(x - centres[k], rate, widths[k], height + priors[A + k]);
                 top = greater(bump.log, top);
                 wide[slot] = bump.log;
                 factors[slot] = bump.shrink;
-                moved[slot] = bump.shrink * bump.shrink * fused(bump.odds, x, centres[k]);
+                moved[slot] = fused(bump.pull * bump.pull, x, bump.shrink * bump.shrink * centres[k]);
                 moved[J * K + slot] = widths[k] * bump.shrink;
             }
         }
@@ -82,7 +86,7 @@ inline void normal_matrix(const Noisy rows, const double* centres, const double*
         for (size_t j = 0; j < J; ++j) {
             const Wide rate = all(rows.rates.one(j, i)), height = all(rows.heights.one(j, i));
             for (size_t k = 0; k < count; ++k) {
-                const Widened bump((x - places[k]) * rate, sizes[k] * rate, height);
+                const Widened bump(x - places[k], rate, sizes[k], height);
                 top = greater(logs[j * count + k] = bump.log, top);
                 factors[j * count + k] = bump.shrink;
             }

@@ -22,8 +22,8 @@ describe: Callable[..., None] | None = None
 
 def _widened(x: Array, rates: Array, heights: Array, centres: Array, widths: Array | float) -> tuple[Array, Array]:
     """For each standard error, component and row: the log density but for a factor, and that factor."""
-    shrink = 1 / np.sqrt(1 + (widths * rates[:, None]) ** 2)
-    return heights[:, None] - 0.5 * ((x - centres) * rates[:, None] * shrink) ** 2, shrink
+    shrink = 1 / np.hypot(1, widths * rates[:, None])
+    return heights[:, None] - 0.5 * ((x - centres) * (rates[:, None] * shrink)) ** 2, shrink
 
 
 @np.errstate(all="ignore")
@@ -51,7 +51,7 @@ def normal_posteriors(
     wide, narrow = np.exp(wide - scales[0]) * shrink, np.exp(narrow - scales[0]).sum(axis=0)
     scales[1] = wide.sum(axis=(0, 1)) + narrow.sum(axis=0)
     on_atoms[:] = narrow / scales[1]
-    after = shrink**2 * (centres + (widths * rates[:, None]) ** 2 * x), widths * shrink, wide / scales[1]
+    after = shrink**2 * centres + (widths * rates[:, None] * shrink) ** 2 * x, widths * shrink, wide / scales[1]
     for out, values in zip(bumps, after, strict=True):
         out.reshape(wide.shape)[:] = values
 
