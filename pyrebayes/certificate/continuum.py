@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,20 +17,29 @@ from pyrebayes.arrays import Array, Index
 from pyrebayes.certificate import Certificate, gap_from
 from pyrebayes.certificate.cover import SAFETY, Cover
 from pyrebayes.families.banded import Band, Ruler
+from pyrebayes.families.normal import Normal
+from pyrebayes.families.tiles import combine
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.native import kernels
 from pyrebayes.quadrature.panels import PROBES, TAIL
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from pyrebayes.quadrature.table import distinct
 
 _ORDER = 22
 _NODES = chebyshev.chebpts1(_ORDER)
 _TO_SERIES = chebyshev.chebvander(_NODES, _ORDER - 1) * np.array([1, *[2] * (_ORDER - 1)]) / _ORDER
 _SAMPLES = np.linspace(-1, 1, 65)
 _TO_SAMPLES = chebyshev.chebvander(_SAMPLES, _ORDER - 1).T
-_BLOCK = 16_000
+#: Takes a series to that of its derivative.
+_DERIVE = np.pad(chebyshev.chebder(np.eye(_ORDER)), ((0, 1), (0, 0))).T
+_BLOCK = 1 << 15
+#: A row whose marginal is a smaller share than this of its peak is out of the atoms' reach, where a band says too little.
+_LOST = 1e-8
+
+
+def _basis(u: Array) -> Array:
+    """Each Chebyshev polynomial at each point of [-1, 1]."""
+    return np.cos(np.arccos(np.clip(u, -1, 1))[:, None] * np.arange(_ORDER))
 
 
 def _steps(band: Band) -> Array:
@@ -51,8 +59,8 @@ class Mesh:
         if band.ruler.family.heavy_tailed:  # D is convex between the rows, so it has no peak there
             start, stop = np.maximum(start, band.centre - 2.5), np.minimum(stop, band.centre + 2.5)
         reaches = [step, np.floor(start / step), np.ceil(stop / step)]
-        distinct = kernels.tabulate(reaches, None, step.size)[0]
-        step, first, last = (column[distinct] for column in reaches)
+        unlike = kernels.tabulate(reaches, None, step.size)[0]
+        step, first, last = (column[unlike] for column in reaches)
         counts = (last - first + 1).astype(np.intp)
         ticks = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + np.repeat(first, counts)
         ends = band.ruler.ends
@@ -67,43 +75,55 @@ class Mesh:
         """Each stretch's Chebyshev points, as its left edge and an offset."""
         return np.repeat(self.edges[:-1], _ORDER), np.outer(self.halves, 1 + _NODES).ravel()
 
-    def matrix(self, band: Band) -> csr_array:
-        return band.matrix(*self.nodes)
+    def _levels(self, band: Band) -> Iterator[tuple[Index, Band, Mesh, Callable[[Array], Array]]]:
+        """Rows of like width, a mesh of their own, and what interpolates from its nodes to those of this one.
 
-    def summer(self, band: Band) -> Callable[[Array], Array]:
-        """``lambda factors: factors @ self.matrix(band)``, at a cost that wide rows do not swell.
-
-        Rows of like width are summed on a mesh of their own, and the sum is interpolated.
+        Summing them there keeps wide rows from swelling the cost.
         """
         steps = _steps(band)
         if steps.min() == steps.max():
-            matrix = self.matrix(band)
-            return lambda factors: factors @ matrix
-        levels = []
-        anchors, offsets = self.nodes
+            yield np.arange(steps.size), band, self, np.asarray
+            return
         for step in np.unique(steps):
             members = np.flatnonzero(steps == step)
             part = band.take(members)
             mesh = Mesh.over(part)
-            stretch = mesh.stretch_of(anchors + offsets)
-            reached = np.flatnonzero(mesh.halves[stretch] <= step)  # longer stretches are gaps between the rows
-            stretch = stretch[reached]
-            local = ((anchors[reached] - mesh.edges[stretch]) + offsets[reached]) / mesh.halves[stretch] - 1
-            levels.append((members, mesh, mesh.matrix(part), reached, stretch, chebyshev.chebvander(local, _ORDER - 1)))
+            yield members, part, mesh, self._interpolator(mesh, step)
 
-        def total(factors: Array) -> Array:
+    def _interpolator(self, mesh: Mesh, step: float) -> Callable[[Array], Array]:
+        anchors, offsets = self.nodes
+        stretch = mesh.stretch_of(anchors + offsets)
+        reached = np.flatnonzero(mesh.halves[stretch] <= step)  # longer stretches are gaps between the rows
+        stretch = stretch[reached]
+        local = ((anchors[reached] - mesh.edges[stretch]) + offsets[reached]) / mesh.halves[stretch] - 1
+        basis = chebyshev.chebvander(local, _ORDER - 1).copy()
+
+        def interpolate(values: Array) -> Array:
             out = np.zeros(anchors.size)
-            for members, mesh, matrix, reached, stretch, basis in levels:
-                out[reached] += np.einsum("ij,ij->i", mesh.curve(factors[members] @ matrix).series[stretch], basis)
+            out[reached] = np.einsum("ij,ij->i", mesh.curve(values).series[stretch], basis)
             return out
 
-        return total
+        return interpolate
+
+    def total(self, band: Band, factors: Array) -> Array:
+        """The sum of the band's rows, times `factors`, at the nodes."""
+        out = np.zeros(self.halves.size * _ORDER)
+        for members, part, mesh, carry in self._levels(band):
+            out += carry(combine(part.tiles(*mesh.nodes), factors[members], mesh.halves.size * _ORDER))
+        return out
+
+    def summer(self, band: Band) -> Callable[[Array], Array]:
+        """`total` for many sets of factors. It holds the matrices."""
+        levels = [(members, part.matrix(*mesh.nodes), carry) for members, part, mesh, carry in self._levels(band)]
+        return lambda factors: functools.reduce(
+            np.add, (carry(matrix.combine(factors[members])) for members, matrix, carry in levels)
+        )
 
     def stretch_of(self, z: Array) -> Index:
         return np.clip(np.searchsorted(self.edges, z) - 1, 0, self.halves.size - 1)
 
     def curve(self, values: Array) -> Curve:
-        """The function that has these values at the columns of `matrix`."""
+        """The function that has these values at the nodes."""
         return Curve(self, np.einsum("pk,kj->pj", values.reshape(-1, _ORDER), _TO_SERIES))
 
 
@@ -115,8 +135,10 @@ class Curve:
     series: Array
 
     def _local(self, stretch: np.ndarray, u: Array, derivative: int = 0) -> Array:
-        series = chebyshev.chebder(self.series[stretch].T, derivative)
-        return np.asarray(chebyshev.chebval(u, series, tensor=False), dtype=np.float64)
+        series = self.series[stretch]
+        for _ in range(derivative):
+            series = series @ _DERIVE
+        return (series * _basis(u)).sum(axis=1)
 
     def __call__(self, z: Array, derivative: int = 0) -> Array:
         stretch = self.mesh.stretch_of(z)
@@ -131,10 +153,10 @@ class Curve:
         which, place = np.nonzero((samples > padded[:, :-2]) & (samples >= padded[:, 2:]) & (samples > 0.9))
         stretch, u = near[which], _SAMPLES[place]
         low, high = _SAMPLES[np.maximum(place - 1, 0)], _SAMPLES[np.minimum(place + 1, _SAMPLES.size - 1)]
-        slopes = chebyshev.chebder(self.series[stretch].T)
-        bends = chebyshev.chebder(slopes)
+        slopes = self.series[stretch] @ _DERIVE
+        derivatives = np.array([slopes, slopes @ _DERIVE])
         for _ in range(4):
-            slope, bend = (chebyshev.chebval(u, series, tensor=False) for series in (slopes, bends))
+            slope, bend = (derivatives * _basis(u)).sum(axis=2)
             u = np.clip(u - slope / np.minimum(bend, -1e-300), low, high)
         heights = self._local(stretch, u)
         u = np.where(heights >= samples[which, place], u, _SAMPLES[place])
@@ -158,24 +180,44 @@ class Curve:
         return float(np.log(Curve(self.mesh, raised).peaks()[1].max(initial=1.0)))
 
 
+def _sums(ruler: Ruler, mesh: Mesh, rows: Rows, atoms: Array, masses: Array) -> Array:
+    """The rows' weight, and their weighted sums of log g and of A / g at the mesh's nodes."""
+    band = ruler.band(rows)
+    weights, g = band.rows.mass, band.matrix(atoms) @ masses
+    with np.errstate(all="ignore"):
+        log_g = np.log(g)
+        lost = np.flatnonzero(g < _LOST)
+        if lost.size:
+            logs = ruler.family.log_kernel(band.rows.take(lost), ruler.to_parameter(atoms)[:, None])
+            log_g[lost] = np.logaddexp.reduce(logs + np.log(masses)[:, None]) - band.peak[lost]
+        gradient = mesh.total(band, weights * np.exp(-log_g))
+    return np.concatenate([[weights.sum(), (weights * (log_g + band.peak)).sum()], gradient])
+
+
+def _normal_sums(ruler: Ruler, mesh: Mesh, rows: Rows, atoms: Array, masses: Array) -> Array:
+    """`_sums` for normal rows. Where they crowd, a few narrower ones have the same sum of kernels to rounding."""
+    sigma = np.ascontiguousarray(np.broadcast_to(rows["sigma"], len(rows)))
+    g, x, narrow, factors = kernels.condense(rows.x, sigma, rows.weights, atoms, masses, _LOST)
+    if not g.any():
+        return _sums(ruler, mesh, rows, atoms, masses)
+    few = distinct(Rows({"x": x, "sigma": narrow}, factors))
+    assert few is not None
+    band = ruler.band(few)
+    # A band's rows have height 1 at their centres, which are kept within the ruler.
+    gradient = mesh.total(band, few.mass * np.exp(-0.5 * ((few.x - band.centre) / few["sigma"]) ** 2))
+    left, weights = np.flatnonzero(g == 0), rows.mass * (g > 0)
+    g[left] = 1
+    log_marginal = (weights * (np.log(g / sigma) - 0.5 * np.log(2 * np.pi))).sum()
+    sums = np.concatenate([[weights.sum(), log_marginal], gradient])
+    return sums + _sums(ruler, mesh, rows.take(left), atoms, masses) if left.size else sums
+
+
 def sweep_continuum(
     ruler: Ruler, mesh: Mesh, source: Source, atoms: Array, masses: Array, origin: float = 0.0
 ) -> tuple[Certificate, Array]:
     """The certificate of atoms on the ruler from a pass over the data, and D at the mesh's nodes."""
-
-    def work(rows: Rows) -> Array:
-        band = ruler.band(rows.moved(-origin))
-        weights, g = band.rows.mass, band.matrix(atoms) @ masses
-        with np.errstate(all="ignore"):
-            log_g = np.log(g)
-            lost = np.flatnonzero(g < 1e-8)  # out of the atoms' reach, where the band says too little
-            if lost.size:
-                logs = ruler.family.log_kernel(band.rows.take(lost), ruler.to_parameter(atoms)[:, None])
-                log_g[lost] = np.logaddexp.reduce(logs + np.log(masses)[:, None]) - band.peak[lost]
-            gradient = mesh.summer(band)(weights * np.exp(-log_g))
-        return np.concatenate([[weights.sum(), (weights * (log_g + band.peak)).sum()], gradient])
-
-    sums = source.fold(work, lambda one, other: one + other, _BLOCK)
+    work, block = (_normal_sums, 8 * _BLOCK) if type(ruler.family) is Normal else (_sums, _BLOCK)
+    sums = source.fold(lambda rows: work(ruler, mesh, rows.moved(-origin), atoms, masses), np.add, block)
     gradient = sums[2:] / sums[0]
     with np.errstate(all="ignore"):
         gap = gap_from(mesh.curve(gradient).bound(), source.size)
@@ -196,7 +238,8 @@ def cover_errors(ruler: Ruler, mesh: Mesh, cover: Cover, atoms: Array, masses: A
             panels = group.panels.take(index)
             band = ruler.band(cover.probes(group, panels))
             weights = np.repeat(panels.moments[:, 0] * (SAFETY / total), PROBES.size)
-            ratios = sparse.diags_array(weights / np.maximum(band.matrix(atoms) @ masses, 1e-200)) @ mesh.matrix(band)
+            factors = weights / np.maximum(band.matrix(atoms) @ masses, 1e-200)
+            ratios = sparse.diags_array(factors) @ band.matrix(*mesh.nodes).sparse()
             first, second = (abs(sparse.kron(sparse.eye_array(index.size), [row], "csr") @ ratios) for row in TAIL)
             sizes = first + second
             by_node += sizes.sum(axis=0)

@@ -13,7 +13,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.certificate.continuum import Curve, Mesh
 from pyrebayes.families.banded import Band
 from pyrebayes.solvers.base import Settings
-from pyrebayes.solvers.sparse_step import gram, newton_step
+from pyrebayes.solvers.sparse_step import free_step, newton_step
 
 _MOST_ITERATIONS = 300
 
@@ -35,6 +35,10 @@ class Atoms(NamedTuple):
         anchors = np.empty_like(masses)
         anchors[group] = self.atoms
         return Atoms.of(anchors + np.bincount(group, self.masses * (self.atoms - anchors[group])) / masses, masses)
+
+
+def _paired(one: Array, other: Array) -> Array:
+    return np.column_stack([one, other]).ravel()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -120,9 +124,6 @@ class Search:
 
     def _polish(self, prior: Atoms, defect: Array | float) -> tuple[Atoms, float]:
         """Newton's method on masses and places together, which wins back what pooling lost."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
         weights, (first, last) = self.band.rows.mass, self.band.ruler.ends
         best, least = prior, np.inf
         for _ in range(6):
@@ -134,18 +135,16 @@ class Search:
             atoms, masses = prior
             free = (atoms > first) & (atoms < last)
             nudge = np.minimum(1e-5 * self._scale(atoms), np.diff(atoms, append=np.inf) / 2) * free
-            nudged, kernel = np.minimum(atoms + nudge, last), self.band.matrix(atoms)
+            nudged = np.minimum(atoms + nudge, last)
             free &= nudged > atoms
             rates = masses * free / np.where(free, nudged - atoms, 1)
-            slopes = (self.band.matrix(nudged) - kernel) @ sparse.diags_array(rates)
-            scaled = sparse.diags_array(np.sqrt(weights) / (kernel @ masses)) @ sparse.hstack([kernel, slopes])
+            pairs = self.band.with_slopes(atoms, nudged, rates)
             bends = np.where(free, masses * np.maximum(-curve(atoms, 2), 1e-12 / self._scale(atoms) ** 2), 1.0)
-            hessian = gram(scaled.tocsr()) + sparse.diags_array(np.r_[np.zeros(atoms.size), bends])
-            unit = sparse.diags_array(np.maximum(hessian.diagonal(), 1e-300) ** -0.5)
-            system = (unit @ hessian @ unit + 1e-14 * sparse.eye_array(2 * atoms.size)).tocsc()
-            step = unit @ splu(system).solve(unit @ np.r_[curve(atoms) - 1, masses * free * curve(atoms, 1)])
-            masses = masses + step[: atoms.size]
+            hessian = pairs.gram(np.sqrt(weights) / (pairs @ _paired(masses, 0 * masses)))
+            slope = _paired(curve(atoms) - 1, masses * free * curve(atoms, 1))
+            step = free_step(hessian, _paired(0 * bends, bends), slope)
+            masses = masses + step[::2]
             if not masses.min() > 0:
                 break
-            prior = Atoms.of(self._snap(atoms + step[atoms.size :]), masses)
+            prior = Atoms.of(self._snap(atoms + step[1::2]), masses)
         return best, least

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
-from typing import TYPE_CHECKING
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Index, require_room
 from pyrebayes.families.base import Family
+from pyrebayes.families.tiles import Tile, Tiles
 from pyrebayes.inputs.rows import Rows
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from pyrebayes.native import kernels
+from pyrebayes.native.threads import checkpoint
 
 #: A row's likelihood is taken as 0 where its log is this far below the peak.
 _DROP = 45.0
+#: A tile has about this many entries at most, so that it stays in the cache.
 _ENTRIES = 1 << 16
+#: One more tile costs as much as this many more entries.
+_OVERHEAD = 10_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,14 +59,14 @@ class Ruler:
             peak = family.log_kernel(rows, self.to_parameter(centre))
             reaches = []
             for sign in (-1, 1):
-                distance = 9.5 * width
-                while True:
-                    end = np.clip(centre + sign * distance, first, last)
-                    short = (family.log_kernel(rows, self.to_parameter(end)) > peak - _DROP) & (end > first)
-                    short &= end < last
-                    if not short.any():
-                        break
-                    distance = np.where(short, 1.4 * distance, distance)
+                distance, end, short = 9.5 * width, np.empty(len(rows)), np.arange(len(rows))
+                while short.size:
+                    end[short] = at = np.clip(centre[short] + sign * distance[short], first, last)
+                    short = short[(at > first) & (at < last)]
+                    if short.size:
+                        logs = family.log_kernel(rows.take(short), self.to_parameter(end[short]))
+                        short = short[logs > peak[short] - _DROP]
+                    distance[short] *= 1.4
                 reaches.append(end)
         return Band(self, rows, centre, width, reaches[0], reaches[1], peak)
 
@@ -84,31 +87,70 @@ class Band:
         peaks = (column[index] for column in (self.centre, self.width, self.start, self.stop, self.peak))
         return Band(self.ruler, self.rows.take(index), *peaks)
 
-    def matrix(self, anchors: Array, offsets: Array | None = None) -> csr_array:
+    @functools.cached_property
+    def _runs(self) -> tuple[Index, Index, Band]:
+        """An order in which runs of rows have much the same reach, where each run starts, and the band in that order."""
+        level = np.frexp(self.width)[1]
+        place = np.floor(np.ldexp(self.centre, -level - 1))
+        order = np.lexsort((place, level))
+        changes = (np.diff(level[order]) != 0) | (np.diff(place[order]) != 0)
+        return order, np.flatnonzero(np.r_[True, changes]), self.take(order)
+
+    def _layout(self, first: Index, stop: Index) -> Iterator[tuple[slice, slice]]:
+        """The rows, in the order of `_runs`, and columns of each tile. Runs are joined while that wastes little."""
+        starts = self._runs[1]
+        lows, highs = np.minimum.reduceat(first, starts).tolist(), np.maximum.reduceat(stop, starts).tolist()
+        joined = [(0, 0, lows[0], highs[0], 0)]
+        for end, low, high in zip([*starts[1:].tolist(), first.size], lows, highs, strict=True):
+            top, bottom, left, right, needed = joined[-1]
+            own, left, right = (end - bottom) * (high - low), min(left, low), max(right, high)
+            if (end - top) * (right - left) <= needed + own + _OVERHEAD:
+                joined[-1] = top, end, left, right, needed + own
+            else:
+                joined.append((bottom, end, low, high, own))
+        for top, bottom, left, right, _ in joined:
+            if right > left:
+                step = max(_ENTRIES // (right - left), min(right - left, 256))
+                yield from ((slice(at, min(at + step, bottom)), slice(left, right)) for at in range(top, bottom, step))
+
+    def tiles(self, anchors: Array, offsets: Array | None = None, together: int = 1) -> Iterator[Tile]:
         """Likelihoods over their peaks' heights, at the ascending points z = anchors + offsets.
 
-        A location family never forms that sum, which would round far from 0.
+        A location family never forms that sum, which would round far from 0. A row reaches all of each
+        `together` points in turn, or none of them.
         """
-        from scipy.sparse import csr_array
-
-        family = self.ruler.family
+        family, (order, _, band) = self.ruler.family, self._runs
         z = anchors if offsets is None else anchors + offsets
-        first = np.searchsorted(z, self.start, side="left")
-        counts = np.searchsorted(z, self.stop, side="right") - first
-        bounds = np.concatenate([[0], np.cumsum(counts)])
-        require_room(int(bounds[-1]), 4, 'v="auto" cannot span this data, so pass a grid')
-        values, columns = np.empty(bounds[-1]), np.empty(bounds[-1], dtype=np.int32)
+        first = together * np.searchsorted(z[::together], band.start, side="left")
+        stop = together * np.searchsorted(z[::together], band.stop, side="right")
+        require_room(int((stop - first).sum()), 4, 'v="auto" cannot span this data, so pass a grid')
         t = self.ruler.to_parameter(z)
-        cuts = np.unique([*np.searchsorted(bounds, np.arange(0, bounds[-1], _ENTRIES)), len(counts)])
-        for a, b in itertools.pairwise(cuts):
-            part, repeats = slice(bounds[a], bounds[b]), counts[a:b]
-            column = np.arange(part.start, part.stop) + np.repeat(first[a:b] - bounds[a:b], repeats)
-            entries = self.rows.columns | {name: np.repeat(c[a:b], repeats) for name, c in self.rows.varying.items()}
-            at = t
-            if family.location and offsets is not None:
-                entries[next(iter(entries))] -= anchors[column]
-                at = offsets
+        for part, columns in self._layout(first, stop):
+            checkpoint()
+            rows, at = band.rows.take((part, None)), t[columns]
             with np.errstate(all="ignore"):
-                values[part] = np.exp(family.log_kernel(Rows(entries), at[column]) - np.repeat(self.peak[a:b], repeats))
-            columns[part] = column
-        return csr_array((values, columns, bounds), shape=(len(counts), z.size))
+                if family.location and offsets is not None:
+                    rows, at = _measured_nearby(rows, anchors[columns], offsets[columns], band.width[part].min())
+                values = np.ascontiguousarray(family.log_kernel(rows, at))
+            kernels.exp_within(values, band.peak[part], first[part] - columns.start, stop[part] - columns.start)
+            yield Tile(order[part], columns, values)
+
+    def matrix(self, anchors: Array, offsets: Array | None = None) -> Tiles:
+        """All the `tiles`."""
+        return Tiles(list(self.tiles(anchors, offsets)), (len(self.rows), anchors.size))
+
+    def with_slopes(self, z: Array, nudged: Array, rates: Array) -> Tiles:
+        """Two columns a point: the `matrix` at z, and `rates` times its change from there to `nudged`."""
+        tiles = []
+        for rows, columns, values in self.tiles(np.column_stack([z, nudged]).ravel(), together=2):
+            values[:, 1::2] = (values[:, 1::2] - values[:, ::2]) * rates[columns.start // 2 : columns.stop // 2]
+            tiles.append(Tile(rows, columns, values))
+        return Tiles(tiles, (len(self.rows), 2 * z.size))
+
+
+def _measured_nearby(rows: Rows, anchors: Array, offsets: Array, width: float) -> tuple[Rows, Array]:
+    """Rows and points with a common shift that keeps the digits of their differences: one for all, if that will do."""
+    if anchors[-1] - anchors[0] > 64 * width:
+        return Rows(rows.columns | {next(iter(rows.columns)): rows.x - anchors}), offsets
+    middle = anchors[anchors.size // 2]
+    return rows.moved(-middle), (anchors - middle) + offsets

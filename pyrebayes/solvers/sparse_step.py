@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from pyrebayes.arrays import Array
 from pyrebayes.native import kernels
-from pyrebayes.solvers.newton_systems import weighted_gram
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -16,21 +15,24 @@ if TYPE_CHECKING:
 _WINDOW, _STRIDE = 240, 160
 
 
-def gram(matrix: csr_array) -> csr_array:
-    """``matrix.T @ matrix``, through BLAS where the matrix is dense enough for that to pay."""
-    from scipy.sparse import csr_array
+class Matrix(Protocol):
+    """What a step needs of its matrix A."""
 
-    n, k = matrix.shape
-    if 12 * (np.diff(matrix.indptr).astype(float) ** 2).sum() < 0.5 * n * k * k:
-        return csr_array(matrix.T @ matrix)
-    out = np.zeros((k, k))
-    for start in range(0, n, 2048):
-        block = matrix[start : start + 2048].toarray()
-        out += weighted_gram(block, np.ones(len(block)))
-    return csr_array(out)
+    def __matmul__(self, vector: Array) -> Array: ...
+
+    def combine(self, factors: Array) -> Array:
+        """``factors @ A``."""
+
+    def gram(self, factors: Array) -> Array | csr_array:
+        """``A.T @ diag(factors**2) @ A``."""
 
 
-def _bounded_step(hessian: csr_array, slope: Array, start: Array) -> Array:
+def _unit_diagonal(hessian: Array | csr_array, norms: Array) -> Array | csr_array:
+    scaled = hessian * (1 / norms) * (1 / norms)[:, None]
+    return scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()
+
+
+def _bounded_step(hessian: Array | csr_array, slope: Array, start: Array) -> Array:
     """The quadratic step, by sweeps over overlapping windows of columns (Schwarz's method)."""
     step = np.zeros_like(start)
     firsts = list(range(0, max(start.size - _WINDOW + _STRIDE, 1), _STRIDE))
@@ -38,25 +40,22 @@ def _bounded_step(hessian: csr_array, slope: Array, start: Array) -> Array:
         window = slice(first, first + _WINDOW)
         rows = hessian[window]
         here = start[window] + step[window]
-        moved = here + kernels.bounded_step(rows[:, window].toarray(), slope[window] - rows @ step, here)
+        block = np.ascontiguousarray(rows[:, window]) if isinstance(rows, np.ndarray) else rows[:, window].toarray()
+        moved = here + kernels.bounded_step(block, slope[window] - rows @ step, here)
         step[window] = np.maximum(moved, 0) - start[window]
     return step
 
 
-def newton_step(matrix: csr_array, weights: Array, masses: Array, costs: Array) -> Array | None:
+def newton_step(matrix: Matrix, weights: Array, masses: Array, costs: Array) -> Array | None:
     """Better masses for ``weights @ log(matrix @ masses) - costs @ masses``, or None if there is no ascent.
 
     The safeguards are those of the dense method in `native`.
     """
-    from scipy.sparse import diags_array
-
     g = matrix @ masses
-    scaled = diags_array(np.sqrt(weights) / g) @ matrix
-    hessian = gram(scaled)
+    hessian = matrix.gram(np.sqrt(weights) / g)
     norms = np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
-    unit = diags_array(1 / norms)
-    slope, start = ((weights / g) @ matrix - costs) / norms, masses * norms
-    step = _bounded_step((unit @ hessian @ unit).tocsr(), slope, start)
+    slope, start = (matrix.combine(weights / g) - costs) / norms, masses * norms
+    step = _bounded_step(_unit_diagonal(hessian, norms), slope, start)
     ascent, change = slope @ step, matrix @ (step / norms) / g
     length = 0.9 / max(0.9, -change.min())
     for _ in range(40 if ascent > 0 else 0):
@@ -64,3 +63,15 @@ def newton_step(matrix: csr_array, weights: Array, masses: Array, costs: Array) 
             return np.maximum(start + length * step, 0) / norms
         length /= 2
     return None
+
+
+def free_step(hessian: Array | csr_array, diagonal: Array, slope: Array) -> Array:
+    """The Newton step with no bounds, for a Hessian to which `diagonal` is added."""
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    norms = np.sqrt(np.maximum(hessian.diagonal() + diagonal, 1e-300))
+    system, ridge = _unit_diagonal(hessian, norms), diagonal / norms**2 + 1e-14
+    if isinstance(system, np.ndarray):
+        return np.asarray(np.linalg.solve(system + np.diag(ridge), slope / norms) / norms, dtype=np.float64)
+    return splu((system + diags_array(ridge)).tocsc()).solve(slope / norms) / norms

@@ -1,6 +1,7 @@
 // Bindings of the kernels that sweep columns of data.
 #pragma once
 
+#include "bands.hpp"
 #include "bind.hpp"
 #include "gauss.hpp"
 #include "profile.hpp"
@@ -42,6 +43,25 @@ inline void bind_scans(nb::module_& m) {
                            : piecewise(Linear(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data());
         });
     });
+    m.def(
+        "exp_within",
+        [](Array<double, 2> a, Column peaks, Array<const int64_t, 1> first, Array<const int64_t, 1> stop) {
+            require(peaks.size() == a.shape(0) && first.size() == a.shape(0) && stop.size() == a.shape(0));
+            unlocked([&] { exp_within(a.data(), a.shape(0), a.shape(1), peaks.data(), first.data(), stop.data()); });
+        },
+        "log_kernel"_a.noconvert(), "peaks"_a, "first"_a, "stop"_a);
+    m.def(
+        "condense",
+        [](Column x, Column sigma, Weights weights, Column atoms, Column masses, double least) {
+            require(sigma.size() == x.size() && masses.size() == atoms.size() && x.size() < (size_t{1} << 31));
+            const double* w = pointer(weights, x.size());
+            Condensed c = unlocked([&] {
+                return Condenser(atoms.data(), masses.data(), atoms.size()).run(x.data(), sigma.data(), w, x.size(), least);
+            });
+            return nb::make_tuple(give(std::move(c.marginal)), give(std::move(c.x)), give(std::move(c.sigma)),
+                                  give(std::move(c.factors)));
+        },
+        "x"_a, "sigma"_a, "weights"_a.none(), "atoms"_a, "masses"_a, "least"_a);
     m.def(
         "tabulate",
         [](std::vector<Column> columns, Weights weights, size_t limit) {

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Index
 
-__all__ = ["panel_moments", "piecewise", "profile", "tabulate"]
+__all__ = ["condense", "exp_within", "panel_moments", "piecewise", "profile", "tabulate"]
 
 MOMENTS = 8
 
@@ -95,3 +95,50 @@ def tabulate(columns: list[Array], weights: Array | None, limit: int) -> tuple[I
     """
     first, codes = number_rows(columns)
     return first[: limit + 1], np.bincount(codes, weights)[: limit + 1].astype(np.float64)
+
+
+def exp_within(log_kernel: Array, peaks: Array, first: Index, stop: Index) -> None:
+    """In place, row i becomes ``exp(log_kernel[i] - peaks[i])`` in columns ``first[i]:stop[i]``, and 0 elsewhere."""
+    columns = np.arange(log_kernel.shape[1])
+    with np.errstate(all="ignore"):
+        log_kernel -= peaks[:, None]
+        log_kernel[(columns < first[:, None]) | (columns >= stop[:, None]) | (log_kernel < -345)] = -np.inf
+        np.exp(log_kernel, out=log_kernel)
+
+
+def condense(
+    x: Array, sigma: Array, weights: Array | None, atoms: Array, masses: Array, least: float
+) -> tuple[Array, Array, Array, Array]:
+    """Each row's marginal g, and the x, sigma and factors of a few rows whose kernels sum to that of weight * k / g.
+
+    Here a row's kernel is k(t) = exp(-((x - t) / sigma)**2 / 2), and the atoms ascend. Rows are left out, with g = 0,
+    if fewer than 16 share their cell or if g is below `least`.
+
+    A normal density is the convolution of two narrower ones. With `unit` being sigma cut to three bits, one of them
+    is given a standard deviation of 3/4 unit, and the integral is taken by the trapezoid rule in steps of 11/32 unit.
+    By Poisson's summation formula its relative error is under 3e-18 at every t. A cell is eight steps long, and its
+    64 points reach at least 9.5 standard deviations of the other density beyond it.
+    """
+    unit = (sigma.view(np.uint64) >> np.uint64(50) << np.uint64(50)).view(np.float64)
+    with np.errstate(all="ignore"):
+        number = np.floor(x / (2.75 * unit))
+    exact = np.flatnonzero((np.abs(number) < 2.0**40) & (unit > 1e-280) & (unit < 1e280))
+    codes = number_rows([unit[exact], number[exact]])[1]
+    marginal, parts = np.zeros(x.size), [np.empty((3, 0))]
+    order, counts = exact[np.argsort(codes, kind="stable")], np.bincount(codes)
+    for stop, count in zip(np.cumsum(counts)[counts >= 16], counts[counts >= 16], strict=True):
+        rows = order[stop - count : stop]
+        size = unit[rows[0]]
+        middle, factors = (number[rows[0]] + 0.5) * (2.75 * size), np.zeros(64)
+        points = middle + (np.arange(64) - 31.5) * (11 / 32 * size)
+        near = np.abs(atoms - middle) <= (9.5 * 1.25 + 1.375) * size
+        for part in np.array_split(rows, 1 + count // 2048):
+            g = np.exp(-0.5 * ((x[part, None] - atoms[near]) / sigma[part, None]) ** 2) @ masses[near]
+            part, g = part[g >= least], g[g >= least]  # noqa: PLW2901
+            marginal[part], ratio = g, sigma[part] / size
+            rest = np.sqrt(ratio**2 - 0.75**2)
+            heights = (1 if weights is None else weights[part]) / g * ratio / rest * (11 / 24 / math.sqrt(2 * math.pi))
+            factors += heights @ np.exp(-0.5 * ((x[part, None] - points) / (size * rest[:, None])) ** 2)
+        parts.append(np.array([points, np.full(64, 0.75 * size), factors]))
+    points, narrow, factors = np.hstack(parts)
+    return marginal, points, narrow, factors
