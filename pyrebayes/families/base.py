@@ -57,6 +57,13 @@ class Family(Schema, abc.ABC):
         """`log_kernel` at t less that at `anchor`, if there is a form that keeps its digits when both are huge."""
         return None
 
+    def terms(self, rows: Rows, t: Array, anchor: float) -> Sequence[tuple[Array | float, Array]] | None:
+        """`log_kernel` at t less that at `anchor`, as a sum of products of a function of the row and one of t.
+
+        An exponential family has these, and they make ``v="auto"`` several times as fast.
+        """
+        return None
+
     def log_offset(self, rows: Rows) -> Array | float:
         """A term of the log density that is free of t and need not be smooth in x."""
         return 0.0

@@ -12,7 +12,7 @@ from pyrebayes.arrays import Array, Mask
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.likelihood import log_likelihood
 from pyrebayes.families.scales import ANGLE, Scale
-from pyrebayes.families.special import half_deviance, stirling
+from pyrebayes.families.special import half_deviance, log_quotient, stirling
 from pyrebayes.inputs.columns import COUNT, PROBABILITY, Fault
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native.threads import serial_blas
@@ -41,6 +41,10 @@ class Binomial(Family):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return log_binomial(rows.x, rows["k"], t)
+
+    def terms(self, rows: Rows, t: Array, anchor: float) -> Sequence[tuple[Array | float, Array]]:
+        failures = np.maximum(rows["k"] - rows.x, 0), log_quotient(1 - t, 1 - anchor, anchor - t)
+        return (np.minimum(rows.x, rows["k"]), log_quotient(t, anchor, t - anchor)), failures
 
     def faults(self, rows: Rows) -> Iterator[Fault]:
         yield Fault(rows.x > rows["k"], "x, the successes, must not exceed k, the trials")

@@ -13,7 +13,7 @@ import numpy as np
 from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.scales import LOG, Scale
-from pyrebayes.families.special import stirling
+from pyrebayes.families.special import log_quotient, stirling
 from pyrebayes.inputs.columns import POSITIVE, Domain
 from pyrebayes.inputs.grids import pad
 from pyrebayes.inputs.rows import Rows
@@ -53,6 +53,10 @@ class GammaKernel(Family):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return log_gamma_density(rows.x, self.shape(rows.columns), self.estimate(rows) / t)
+
+    def terms(self, rows: Rows, t: Array, anchor: float) -> Sequence[tuple[Array | float, Array]]:
+        shape = self.shape(rows.columns)
+        return (-shape, log_quotient(t, anchor, t - anchor)), (shape * (self.estimate(rows) / anchor), (t - anchor) / t)
 
     def spread(self, rows: Rows) -> Array:
         return self.estimate(rows) / np.sqrt(self.shape(rows.columns))

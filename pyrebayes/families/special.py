@@ -32,6 +32,11 @@ def stirling(n: Array | float) -> Array:
     return np.where(n < 30, xlogy(n, n) - n - gammaln(n + 1), -0.5 * np.log(2 * math.pi * big) - series)
 
 
+def log_quotient(t: Array, anchor: float, excess: Array) -> Array:
+    """log(t / anchor), given ``excess = t - anchor``, with its digits kept where it is small."""
+    return np.where(np.abs(excess) < 0.5 * anchor, np.log1p(excess / anchor), np.log(t / anchor))
+
+
 def half_deviance(x: Array, mean: Array) -> Array:
     """x log(x / mean) - x + mean, for x and mean that are 0 or more."""
     excess = mean - x
