@@ -226,8 +226,6 @@ def sweep_continuum(
 
 def cover_errors(ruler: Ruler, mesh: Mesh, cover: Cover, atoms: Array, masses: Array) -> tuple[Array, list[Array]]:
     """As `Cover.errors`: the rule's error in D at each of the mesh's nodes, and each panel's largest share."""
-    from scipy import sparse
-
     total = sum(group.panels.moments[:, 0].sum() for group in cover.groups)
     by_node, by_panel = np.zeros(mesh.halves.size * _ORDER), []
     for group in cover.groups:
@@ -236,12 +234,10 @@ def cover_errors(ruler: Ruler, mesh: Mesh, cover: Cover, atoms: Array, masses: A
         for start in range(0, inexact.size, _BLOCK // PROBES.size):
             index = inexact[start : start + _BLOCK // PROBES.size]
             panels = group.panels.take(index)
-            band = ruler.band(cover.probes(group, panels))
-            weights = np.repeat(panels.moments[:, 0] * (SAFETY / total), PROBES.size)
-            factors = weights / np.maximum(band.matrix(atoms) @ masses, 1e-200)
-            ratios = sparse.diags_array(factors) @ band.matrix(*mesh.nodes).sparse()
-            first, second = (abs(sparse.kron(sparse.eye_array(index.size), [row], "csr") @ ratios) for row in TAIL)
-            sizes = first + second
-            by_node += sizes.sum(axis=0)
-            by_panel[-1][index] = sizes.max(axis=1).toarray().ravel()
+            band = ruler.band(cover.probes(group, panels)).bundled(PROBES.size)
+            weights, g = panels.moments[:, 0] * (SAFETY / total), np.maximum(band.matrix(atoms) @ masses, 1e-200)
+            for rows, columns, values in band.tiles(*mesh.nodes):
+                places = rows[:: PROBES.size] // PROBES.size
+                sizes, by_panel[-1][index[places]] = kernels.tail_sizes(values, g[rows], TAIL, weights[places])
+                by_node[columns] += sizes
     return by_node, by_panel

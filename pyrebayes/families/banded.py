@@ -21,6 +21,8 @@ _DROP = 45.0
 _ENTRIES = 1 << 16
 #: One more tile costs as much as this many more entries.
 _OVERHEAD = 10_000
+#: A family's `terms` are used if none is larger than this, since they cancel.
+_LARGEST_TERM = 3e4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,6 +84,13 @@ class Band:
     start: Array
     stop: Array
     peak: Array
+    #: Each this many rows in turn stay together in a tile.
+    bundle: int = 1
+
+    def bundled(self, size: int) -> Band:
+        """The band in which each `size` neighbouring rows in turn share their reach, and so their tile."""
+        width, start, stop = (np.repeat(c.reshape(-1, size).min(axis=1), size) for c in (self.width, self.start, -self.stop))
+        return dataclasses.replace(self, width=width, start=start, stop=-stop, bundle=size)
 
     def take(self, index: Index) -> Band:
         peaks = (column[index] for column in (self.centre, self.width, self.start, self.stop, self.peak))
@@ -91,7 +100,7 @@ class Band:
     def _runs(self) -> tuple[Index, Index, Band]:
         """An order in which runs of rows have much the same reach, where each run starts, and the band in that order."""
         level = np.frexp(self.width)[1]
-        place = np.floor(np.ldexp(self.centre, -level - 1))
+        place = np.floor(np.ldexp(np.repeat(self.centre[:: self.bundle], self.bundle), -level - 1))
         order = np.lexsort((place, level))
         changes = (np.diff(level[order]) != 0) | (np.diff(place[order]) != 0)
         return order, np.flatnonzero(np.r_[True, changes]), self.take(order)
@@ -110,7 +119,7 @@ class Band:
                 joined.append((bottom, end, low, high, own))
         for top, bottom, left, right, _ in joined:
             if right > left:
-                step = max(_ENTRIES // (right - left), min(right - left, 256))
+                step = self.bundle * (1 + max(_ENTRIES // (right - left), min(right - left, 256)) // self.bundle)
                 yield from ((slice(at, min(at + step, bottom)), slice(left, right)) for at in range(top, bottom, step))
 
     def tiles(self, anchors: Array, offsets: Array | None = None, together: int = 1) -> Iterator[Tile]:
@@ -124,15 +133,20 @@ class Band:
         first = together * np.searchsorted(z[::together], band.start, side="left")
         stop = together * np.searchsorted(z[::together], band.stop, side="right")
         require_room(int((stop - first).sum()), 4, 'v="auto" cannot span this data, so pass a grid')
-        t = self.ruler.to_parameter(z)
+        t, modes = self.ruler.to_parameter(z), self.ruler.to_parameter(band.centre)
+        has_terms = _has_terms(family)
         for part, columns in self._layout(first, stop):
             checkpoint()
-            rows, at = band.rows.take((part, None)), t[columns]
+            rows, at, peak = band.rows.take((part, None)), t[columns], band.peak[part]
             with np.errstate(all="ignore"):
                 if family.location and offsets is not None:
                     rows, at = _measured_nearby(rows, anchors[columns], offsets[columns], band.width[part].min())
-                values = np.ascontiguousarray(family.log_kernel(rows, at))
-            kernels.exp_within(values, band.peak[part], first[part] - columns.start, stop[part] - columns.start)
+                values = _from_terms(family, band.rows.take(part), at, modes[part]) if has_terms else None
+                if values is None:
+                    values = np.ascontiguousarray(family.log_kernel(rows, at))
+                else:
+                    peak = np.zeros(peak.size)
+            kernels.exp_within(values, peak, first[part] - columns.start, stop[part] - columns.start)
             yield Tile(order[part], columns, values)
 
     def matrix(self, anchors: Array, offsets: Array | None = None) -> Tiles:
@@ -146,6 +160,27 @@ class Band:
             values[:, 1::2] = (values[:, 1::2] - values[:, ::2]) * rates[columns.start // 2 : columns.stop // 2]
             tiles.append(Tile(rows, columns, values))
         return Tiles(tiles, (len(self.rows), 2 * z.size))
+
+
+def _has_terms(family: Family) -> bool:
+    """A subclass with a kernel of its own does not inherit its parent's terms."""
+    return "terms" in next(vars(cls) for cls in type(family).__mro__ if {"terms", "log_kernel"} & vars(cls).keys())
+
+
+def _from_terms(family: Family, rows: Rows, t: Array, modes: Array) -> Array | None:
+    """Each row's log-kernel at t less that at its mode, as one product of matrices, if that keeps enough digits."""
+    terms = family.terms(rows, np.concatenate([t, modes]), float(modes.mean()))
+    if terms is None:
+        return None
+    left, right = np.zeros((len(terms) + 1, len(rows))), np.ones((len(terms) + 1, t.size))
+    for k, (by_row, by_point) in enumerate(terms):
+        # At an end of the parameter's range a term may be infinite, and rows that lack it must not feel that.
+        size = np.abs(by_row).max() * np.abs(by_point).max(initial=0.0, where=by_point != -np.inf)
+        left[k], (right[k], at_modes) = by_row, np.split(np.maximum(by_point, -1e300), [t.size])
+        left[-1] -= by_row * at_modes
+        if not max(size, np.abs(left[-1]).max()) <= _LARGEST_TERM:
+            return None
+    return left.T @ right
 
 
 def _measured_nearby(rows: Rows, anchors: Array, offsets: Array, width: float) -> tuple[Rows, Array]:

@@ -11,7 +11,7 @@ from scipy.special import gammainc, gammaincc, logsumexp
 from pyrebayes.arrays import Array, Mask, Numbers
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.scales import ROOT, Scale, root_then_log
-from pyrebayes.families.special import log_poisson
+from pyrebayes.families.special import log_poisson, log_quotient
 from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, Domain, Fault, vector
 from pyrebayes.inputs.rows import Rows
 
@@ -30,6 +30,9 @@ class Poisson(Family):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return log_poisson(rows.x, t, rows["exposure"])
+
+    def terms(self, rows: Rows, t: Array, anchor: float) -> Sequence[tuple[Array | float, Array]]:
+        return (rows.x, log_quotient(t, anchor, t - anchor)), (rows["exposure"], anchor - t)
 
     def faults(self, rows: Rows) -> Iterator[Fault]:
         if np.any(rows["exposure"] == 0):
@@ -60,6 +63,18 @@ class Poisson(Family):
         return np.log((rows.x + 1) / rows["exposure"]) * np.sqrt(count + 1), band
 
 
+def _at_most(count: float, mean: Array) -> Array | float:
+    if not 0 <= count < np.inf:
+        return float(count > 0)
+    return gammaincc(count + 1, mean) if count else np.exp(-mean)
+
+
+def _more_than(count: float, mean: Array) -> Array | float:
+    if not 0 <= count < np.inf:
+        return float(count < 0)
+    return gammainc(count + 1, mean) if count else -np.expm1(-mean)
+
+
 @dataclasses.dataclass(frozen=True)
 class TruncatedPoisson(Poisson):
     """A Poisson count that is seen only if `above` < x <= `most`."""
@@ -85,13 +100,10 @@ class TruncatedPoisson(Poisson):
 
     def _log_chance(self, mean: Array) -> Array:
         """log P(above < x <= most), from whichever tail keeps its digits."""
-        upper = (gammainc(self.above + 1, mean) if self.above >= 0 else 1.0) - (
-            gammainc(self.most + 1, mean) if self.most < np.inf else 0.0
-        )
-        lower = (gammaincc(self.most + 1, mean) if self.most < np.inf else 1.0) - (
-            gammaincc(self.above + 1, mean) if self.above >= 0 else 0.0
-        )
-        out = np.log(np.where(mean > self.above + 1, lower, upper))
+        high, chance = mean > self.above + 1, np.empty(mean.shape)
+        chance[high] = _at_most(self.most, mean[high]) - _at_most(self.above, mean[high])
+        chance[~high] = _more_than(self.above, mean[~high]) - _more_than(self.most, mean[~high])
+        out = np.log(chance)
         lost = (mean > 0) & ~(out > -600)
         # The window lies far in a tail, where its nearest terms are all that count; in the farthest, only a few.
         steep = (mean > 4 * self.most) | (4 * mean < self.above + 1)

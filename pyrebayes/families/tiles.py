@@ -58,25 +58,20 @@ class Tiles:
             return scaled.T @ scaled
 
         if size * size > 500_000 + 20 * sum(tile.values.shape[1] ** 2 for tile in self.tiles):
-            places = np.arange(size)
-            squares = [Tile(places[tile.columns], tile.columns, square(tile)) for tile in self.tiles]
-            return _sparse(squares, (size, size))
+            return _sparse([(tile.columns.start, square(tile)) for tile in self.tiles], size)
         out = np.zeros((size, size))
         for tile in self.tiles:
             out[tile.columns, tile.columns] += square(tile)
         return out
 
-    def sparse(self) -> csr_array:
-        return _sparse(self.tiles, self.shape)
 
-
-def _sparse(tiles: list[Tile], shape: tuple[int, int]) -> csr_array:
-    """The sum of tiles that may overlap."""
+def _sparse(squares: list[tuple[int, Array]], size: int) -> csr_array:
+    """The sum of blocks on the diagonal, each given with its first row."""
     from scipy.sparse import csr_array
 
-    entries = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))]
-    for tile in tiles:
-        i, j = np.nonzero(tile.values)
-        entries.append((tile.values[i, j], tile.rows[i], j + tile.columns.start))
+    entries = []
+    for first, square in squares:
+        i, j = np.nonzero(square)
+        entries.append((square[i, j], first + i, first + j))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return csr_array((values, (rows, columns)), shape=shape)
+    return csr_array((values, (rows, columns)), shape=(size, size))
