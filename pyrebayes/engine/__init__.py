@@ -15,7 +15,7 @@ from pyrebayes.engine import gridless, on_cells, on_panels, on_rule, regrid
 from pyrebayes.engine.diagnostics import check_gap, check_open_end, check_order
 from pyrebayes.engine.estimate import Estimate
 from pyrebayes.engine.problem import Outcome, Problem
-from pyrebayes.engine.reading import read
+from pyrebayes.engine.reading import COUNT_TABLE, SMALL_TABLE, read, table_limit
 from pyrebayes.families.base import Family
 from pyrebayes.families.likelihood import require_matrix_room
 from pyrebayes.inputs import grids
@@ -27,6 +27,8 @@ from pyrebayes.quadrature.rule import Rule
 from pyrebayes.quadrature.table import tabulate
 
 __all__ = [
+    "COUNT_TABLE",
+    "SMALL_TABLE",
     "check_axis",
     "conclude",
     "estimate_on",
@@ -39,18 +41,13 @@ __all__ = [
     "read",
 ]
 
-#: With no more distinct rows than this, a rule would be no smaller than the table.
-SMALL_TABLE = 400
-#: Counts stay exact up to this many distinct rows, since their other rules need passes to be proved.
-COUNT_TABLE = 3000
-
 
 def fit(
     family: Family, columns: Mapping[str, Numbers], v: Numbers, weights: Numbers, keywords: Mapping[str, Any]
 ) -> Estimate:
     """Everything that a one-parameter model does, from the user's arguments to what was found."""
     options = Options.parse(keywords, any_prior=True)
-    return estimate_on(family, read(family, columns, weights, options.na_rm), v, options)
+    return estimate_on(family, read(family, columns, weights, options.na_rm, options=options), v, options)
 
 
 def estimate_on(family: Family, source: Source, v: Numbers, options: Options, span: Span | None = None) -> Estimate:
@@ -140,7 +137,7 @@ def conclude(problem: Problem, grid: Array, outcome: Outcome, free: bool = False
 
 def _summarise(problem: Problem) -> Rows | Cover | None:
     """What "auto" solves on: the distinct rows, panels, or (None) cells."""
-    table = tabulate(problem.source, COUNT_TABLE if problem.family.discrete else SMALL_TABLE)
+    table = tabulate(problem.source, table_limit(problem.family))
     if table is not None:
         return table
     cover = on_panels.summarise(problem)

@@ -36,6 +36,11 @@ def _known_values(problem: Problem) -> list[dict[str, float]] | None:
     return None if table is None else [{n: float(table[n][i]) for n in names} for i in range(len(table))]
 
 
+def first_width(max_gap: float, size: float) -> float:
+    """In kernel widths. The error per observation goes as the 8th power of it; this is usually fine at once."""
+    return min(0.5, 0.3 * (1e8 * max_gap / size) ** (1 / 8))
+
+
 def summarise(problem: Problem) -> Cover | None:
     """Scan the data, unless the family or the number of groups rules panels out."""
     source = problem.source
@@ -44,8 +49,7 @@ def summarise(problem: Problem) -> Cover | None:
             return cover
         if source.has_many_groups:
             return None
-    # The error per observation goes as the 8th power of the width; this is usually fine at once.
-    widths = min(0.5, 0.3 * (1e8 * problem.max_gap / source.size) ** (1 / 8))
+    widths = first_width(problem.max_gap, source.size)
     groups = []
     for values in _known_values(problem) or []:
         known = {**source.shared, **values}

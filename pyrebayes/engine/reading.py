@@ -2,18 +2,62 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 
-from pyrebayes.arrays import Numbers
+import numpy as np
+
+from pyrebayes.arrays import Array, Numbers
+from pyrebayes.engine.on_panels import first_width
 from pyrebayes.families.base import Family
-from pyrebayes.inputs.sample import Sample, is_lazy
+from pyrebayes.inputs.options import DEFAULT_GAP, Options
+from pyrebayes.inputs.profiles import Errand, floats
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import COPY_LIMIT, Sample, is_lazy
 from pyrebayes.inputs.source import Source
+from pyrebayes.quadrature.panels import scan_errand
+from pyrebayes.quadrature.table import distinct, table_errand
+
+#: With no more distinct rows than this, a rule would be no smaller than the table.
+SMALL_TABLE = 400
+#: Counts stay exact up to this many distinct rows, since their other rules need passes to be proved.
+COUNT_TABLE = 3000
 
 
-def read(family: Family, columns: Mapping[str, Numbers], weights: Numbers, na_rm: bool, for_fit: bool = True) -> Source:
-    """A `Sample`, or its like for Dask collections."""
+def table_limit(family: Family) -> int:
+    return COUNT_TABLE if family.discrete else SMALL_TABLE
+
+
+def _plan(family: Family, options: Options, x: np.ndarray, shared: dict[str, float]) -> Errand | None:
+    """The summary that a fit to a long response will probably ask for, going by its first values."""
+    if x.size <= COPY_LIMIT or not isinstance(options.compress, str):
+        return None
+
+    def rows_of(values: Array) -> Rows:
+        return Rows({name: shared.get(name, values) for name in family.columns})
+
+    first, limit = rows_of(floats(x, 0, 1 << 15)), table_limit(family)
+    if np.any(family.silent(first)):
+        return None
+    if distinct(first, limit) is not None:
+        return table_errand(rows_of, limit)
+    lattice = None if family.discrete else family.lattice(shared)
+    width = first_width(options.max_gap or DEFAULT_GAP, x.size)
+    return None if lattice is None else scan_errand(lattice.scaled(width))
+
+
+def read(
+    family: Family,
+    columns: Mapping[str, Numbers],
+    weights: Numbers,
+    na_rm: bool,
+    for_fit: bool = True,
+    options: Options | None = None,
+) -> Source:
+    """A `Sample`, or its like for Dask collections. With the fit's `options`, one sweep may check and summarise it."""
     if not is_lazy(*(columns[name] for name in family.columns), weights):
-        return Sample(family, columns, weights, na_rm=na_rm, for_fit=for_fit)
+        plan = None if options is None else functools.partial(_plan, family, options)
+        return Sample(family, columns, weights, na_rm=na_rm, for_fit=for_fit, plan=plan)
     from pyrebayes.streams.partitions import Partitions
 
     return Partitions(family, columns, weights, na_rm=na_rm, for_fit=for_fit)

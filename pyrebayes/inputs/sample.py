@@ -4,43 +4,24 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Index, Mask, Numbers
 from pyrebayes.errors import warn
 from pyrebayes.inputs.columns import NON_NEGATIVE, BadRowsError, Fault, as_column, scalar
+from pyrebayes.inputs.profiles import Errand, _Profile, floats, profile
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import BLOCK, Part, Schema, Source
 from pyrebayes.native import kernels
 from pyrebayes.native.threads import ordered_map
-from pyrebayes.pickles import portable
 
 #: Columns up to this long are copied. Longer ones are borrowed, and checked before each later use.
 COPY_LIMIT = 1 << 20
 
 _MISSING_ADVICE = "fill in those rows, or pass na_rm=True to leave them out"
-
-
-@portable
-class _Profile(NamedTuple):
-    low: float
-    high: float
-    missing: int
-    fractional: int
-    checksum: int
-
-
-def _floats(column: np.ndarray, start: int, block: int) -> Array:
-    return np.require(np.ascontiguousarray(column[start : start + block], dtype=np.float64), requirements="A")
-
-
-def _profile(column: np.ndarray) -> _Profile:
-    parts = ordered_map(lambda at: kernels.profile(_floats(column, at, BLOCK), at), range(0, column.size, BLOCK))
-    low, high, missing, fractional, checksum = zip(*parts, strict=True)
-    return _Profile(min(low), max(high), sum(missing), sum(fractional), sum(checksum) % 2**64)
 
 
 def _reordered(index: Any, other: Any) -> bool:
@@ -63,7 +44,11 @@ class Sample(Source):
 
     With `for_fit` off, the data is only evaluated: it is not copied, and no row needs to count.
     A `piece` of longer data gives a vector for each column that varies, even if it has only one row.
+    If only the response varies, `plan` may choose from it and the shared columns an errand for the sweep that checks it.
     """
+
+    #: The key and the summary of an errand that was run, if every row counts.
+    _errand: tuple[Hashable, Any] | None = None
 
     def __init__(
         self,
@@ -74,6 +59,7 @@ class Sample(Source):
         na_rm: bool = False,
         for_fit: bool = True,
         piece: bool = False,
+        plan: Callable[[np.ndarray, dict[str, float]], Errand | None] | None = None,
     ) -> None:
         self.schema = schema
         self._domains = {**schema.columns, "weights": NON_NEGATIVE}
@@ -93,8 +79,11 @@ class Sample(Source):
                     f"pass {name}.loc[{response}.index] to pair them by label"
                 )
 
-        self._profiles = {name: _profile(column) for name, column in self._arrays.items()}
-        self._has_missing = na_rm and any(profile.missing for profile in self._profiles.values())
+        errand = plan(self._arrays[response], self.shared) if plan and len(self._arrays) == 1 else None
+        swept = {name: profile(column, errand) for name, column in self._arrays.items()}
+        # Pickles of version 0.1.0 look for the profiles' class in this module.
+        self._profiles: dict[str, _Profile] = {name: found for name, (found, _) in swept.items()}
+        self._has_missing = na_rm and any(p.missing for p in self._profiles.values())
         constant = [name for name, p in self._profiles.items() if p.low == p.high and not p.missing]
         if self._has_missing and len(self._arrays) > 1:
             self._profile_complete_rows()
@@ -110,6 +99,21 @@ class Sample(Source):
         if type(schema).faults is not Schema.faults:
             self._require(schema.faults, self._complete, BLOCK)
         self._survey(for_fit)
+        if errand is not None and self._all_count:
+            self._errand = errand.key, swept[response][1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_errand"}
+
+    def recall(self, key: Hashable) -> Any:
+        """The summary from the errand with this key, or None."""
+        return self._errand[1] if self._errand is not None and self._errand[0] == key else None
+
+    def exceeds(self, limit: int) -> bool:
+        if self.length <= BLOCK or 4 * limit > BLOCK:
+            return False
+        first = self._counting(0, 4 * limit + 4)[0]
+        return len(first) > limit and kernels.tabulate(list(first.varying.values()), None, limit)[0].size > limit
 
     def _adopt(self, name: str, column: np.ndarray, response: str, copy: bool, by_row: bool) -> None:
         if name == response:
@@ -126,7 +130,7 @@ class Sample(Source):
         """A row that is left out may hold anything in its other columns, so it has no say in checks or ranges."""
 
         def measure(start: int) -> list[tuple[float, float, int, int, int]]:
-            parts = [_floats(column, start, BLOCK) for column in self._arrays.values()]
+            parts = [floats(column, start, BLOCK) for column in self._arrays.values()]
             missing = functools.reduce(np.logical_or, map(np.isnan, parts))
             return [kernels.profile(np.where(missing, np.nan, part), start) for part in parts]
 
@@ -138,15 +142,15 @@ class Sample(Source):
             )
 
     def _check(self, name: str, na_rm: bool) -> None:
-        profile, domain = self._profiles[name], self._domains[name]
+        found, domain = self._profiles[name], self._domains[name]
 
         def values(rows: Rows) -> Array:
             return rows.mass if name == "weights" else rows[name]
 
-        if profile.missing and not na_rm:
+        if found.missing and not na_rm:
             problem = f"{name} must have no missing values (NaN, None, NA or masked)"
             self._require(lambda r: [Fault(np.isnan(values(r)), problem, _MISSING_ADVICE)], self._raw, BLOCK, name)
-        if profile.low < domain.low or profile.high > domain.high or (domain.whole and profile.fractional):
+        if found.low < domain.low or found.high > domain.high or (domain.whole and found.fractional):
             problem = f"{name} must be {domain.wording}"
             self._require(
                 lambda r: [Fault(domain.excludes(values(r)), problem, domain.advice)], self._present, BLOCK, name
@@ -185,7 +189,7 @@ class Sample(Source):
     # Each of the next five returns a block of rows, and their places in it unless all are there.
 
     def _raw(self, start: int, block: int) -> tuple[Rows, Index | None]:
-        parts = {name: _floats(column, start, block) for name, column in self._arrays.items()}
+        parts = {name: floats(column, start, block) for name, column in self._arrays.items()}
         columns = {name: parts[name] if name in parts else self.shared[name] for name in self.schema.columns}
         return Rows(columns, parts.get("weights")), None
 
@@ -278,7 +282,7 @@ class Sample(Source):
 
     def verify(self) -> None:
         for name, column in self._arrays.items():
-            if column.size > COPY_LIMIT and _profile(column).checksum != self._profiles[name].checksum:
+            if column.size > COPY_LIMIT and profile(column)[0].checksum != self._profiles[name].checksum:
                 raise RuntimeError(
                     f"{name} was changed after the fit, and was too long to have been copied; "
                     "fit again, or pass the values that you want results for to predict()"

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Mask
+from pyrebayes.inputs.profiles import Errand
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Source
 from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
@@ -22,6 +24,8 @@ _HALVED_ENDS = np.array([0.5, *[1.0] * 8, 0.5])
 TO_CHEBYSHEV = 2 / 9 * np.outer(_HALVED_ENDS, _HALVED_ENDS) * np.cos(np.outer(np.arange(10), np.arccos(PROBES)))
 #: The two coefficients beyond degree 7, which is as far as eight moments reach.
 TAIL = np.ascontiguousarray(TO_CHEBYSHEV[8:])
+#: Data with more panels than this in a block is slow to summarise, so that waits until it has passed its checks.
+_MOST_UNCHECKED = 1 << 15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,15 +67,19 @@ class Panels:
         return self.left.size
 
     def __add__(self, other: Panels) -> Panels:
-        """The summary of both data sets. Panels that overlap must coincide."""
-        left = np.concatenate([self.left, other.left])
+        return Panels.total([self, other])
+
+    @staticmethod
+    def total(parts: Sequence[Panels]) -> Panels:
+        """The summary of all the data sets. Panels that overlap must coincide."""
+        left = np.concatenate([part.left for part in parts])
         if not left.size:
-            return self
+            return parts[0]
         order = np.argsort(left, kind="stable")
         left = left[order]
         starts = np.flatnonzero(np.concatenate([[True], left[1:] != left[:-1]]))
-        moments = np.add.reduceat(np.concatenate([self.moments, other.moments])[order], starts)
-        return Panels(left[starts], np.concatenate([self.width, other.width])[order[starts]], moments)
+        moments = np.add.reduceat(np.concatenate([part.moments for part in parts])[order], starts)
+        return Panels(left[starts], np.concatenate([part.width for part in parts])[order[starts]], moments)
 
     def take(self, index: Any) -> Panels:
         return Panels(self.left[index], self.width[index], self.moments[index])
@@ -113,6 +121,8 @@ def scan(
     source: Source, lattice: Lattice, group: Mapping[str, float] | None = None, within: Panels | None = None
 ) -> Panels:
     """Summarise the response: only rows with the `group`'s values, and only those `within` coarser panels."""
+    if isinstance(source, Sample) and not group and within is None and (ready := source.recall(lattice)) is not None:
+        return ready
 
     def work(rows: Rows) -> Panels:
         tests = [rows[name] == value for name, value in (group or {}).items()]
@@ -124,6 +134,19 @@ def scan(
         return panels if within is None else panels.take(within.holds(panels.left))
 
     return source.fold(work, Panels.__add__)
+
+
+def scan_errand(lattice: Lattice) -> Errand:
+    """`scan` of a response that need not be whole, in the loop that checks it."""
+
+    def work(x: Array, start: int) -> tuple[tuple[float, float, int, int, int], Panels | None]:
+        if (found := kernels.profile_with_moments(x, start, lattice.width, lattice.octaves)) is None:
+            return kernels.profile(x, start), None
+        low, high, checksum, columns = found
+        usable = lattice.resolves(low, high) and columns[0].size <= _MOST_UNCHECKED
+        return (low, high, 0, 0, checksum), Panels(*columns) if usable else None
+
+    return Errand(lattice, work, Panels.total)
 
 
 def split(

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pyrebayes.arrays import Array
+from pyrebayes.inputs.profiles import Errand
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Source
 from pyrebayes.native import kernels
 
@@ -46,6 +49,17 @@ def tabulate(source: Source, limit: int = NO_LIMIT, names: Sequence[str] | None 
     """
     if names is None and source.exceeds(limit):
         return None
-    tabulator = _Tabulator(limit, names)
-    table = source.fold(tabulator.work, tabulator.merge)
+    table = source.recall(limit) if names is None and isinstance(source, Sample) else None
+    if table is None:
+        tabulator = _Tabulator(limit, names)
+        table = source.fold(tabulator.work, tabulator.merge)
     return None if table is None else table.take(np.lexsort(list(table.varying.values())))
+
+
+def table_errand(rows_of: Callable[[Array], Rows], limit: int) -> Errand:
+    """`tabulate` with this limit, done while each block is in the cache from being checked."""
+    return Errand(
+        limit,
+        lambda x, start: (kernels.profile(x, start), distinct(rows_of(x), limit)),
+        lambda tables: distinct(Rows.concatenate(tables), limit),
+    )

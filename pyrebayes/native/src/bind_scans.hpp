@@ -9,6 +9,18 @@
 
 namespace core {
 
+template <bool kWeighted, bool kProfiles>
+Panels panels_of(const Column& x, const double* weights, double width, bool octaves, uint64_t offset = 0) {
+    return unlocked([&] {
+        return octaves ? panel_moments<kWeighted, kProfiles>(Octaves(width), x.data(), weights, x.size(), offset)
+                       : panel_moments<kWeighted, kProfiles>(Linear(width), x.data(), weights, x.size(), offset);
+    });
+}
+
+inline auto columns_of(Panels&& p) {
+    return nb::make_tuple(give(std::move(p.left)), give(std::move(p.width)), give(std::move(p.moments), kMoments));
+}
+
 inline void bind_scans(nb::module_& m) {
     m.def("profile", [](Column x, uint64_t offset) {
         const Profile p = unlocked([&] { return profile(x.data(), x.size(), offset); });
@@ -18,13 +30,15 @@ inline void bind_scans(nb::module_& m) {
         "panel_moments",
         [](Column x, Weights weights, double width, bool octaves) {
             const double* w = pointer(weights, x.size());
-            Panels p = unlocked([&] {
-                return octaves ? panel_moments(Octaves(width), x.data(), w, x.size())
-                               : panel_moments(Linear(width), x.data(), w, x.size());
-            });
-            return nb::make_tuple(give(std::move(p.left)), give(std::move(p.width)), give(std::move(p.moments), kMoments));
+            return columns_of(w ? panels_of<true, false>(x, w, width, octaves) : panels_of<false, false>(x, w, width, octaves));
         },
         "x"_a, "weights"_a.none(), "width"_a, "octaves"_a);
+    m.def("profile_with_moments", [](Column x, uint64_t offset, double width, bool octaves) -> nb::object {
+        Panels panels = panels_of<false, true>(x, nullptr, width, octaves, offset);
+        const Profile p = panels.profile;
+        if (p.missing) return nb::none();
+        return nb::make_tuple(p.low, p.high, p.checksum, columns_of(std::move(panels)));
+    });
     m.def("panel_gauss", [](Grid moments) {
         require(moments.shape(1) == kMoments);
         Vector nodes(moments.shape(0) * kNodes), weights(nodes.size());

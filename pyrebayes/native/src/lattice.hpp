@@ -5,7 +5,7 @@
 #include <type_traits>
 #include <unordered_map>
 
-#include "common.hpp"
+#include "profile.hpp"
 
 namespace core {
 
@@ -36,6 +36,13 @@ struct Octaves {
     double span(Key k) const { return left(k + 1) - left(k); }
 };
 
+// `locate` for one register of points.
+inline void locate_lanes(const Linear lattice, double first, double end, Lanes x, int32_t* slot, double* local) {
+    const Lanes scaled = x * all(lattice.inverse), key = round_down(scaled), k = key - all(first);
+    store(slot, if_below(k, all(0), all(end), lesser(k, all(end))));
+    store(local, fused(all(2), scaled - key, all(-1)));
+}
+
 // Each point's slot in a window of `size` panels (`size` itself if outside) and its place in [-1, 1).
 template <class Lattice>
 inline void locate(const Lattice lattice, typename Lattice::Key first, size_t size, const double* x, size_t n,
@@ -44,11 +51,7 @@ inline void locate(const Lattice lattice, typename Lattice::Key first, size_t si
     const Key end = static_cast<Key>(size);
     size_t done = 0;
     if constexpr (std::is_same_v<Lattice, Linear>) {
-        for (; done + kLanes <= n; done += kLanes) {
-            const Lanes scaled = load(x + done) * all(lattice.inverse), key = round_down(scaled), k = key - all(first);
-            store(slot + done, if_below(k, all(0), all(end), lesser(k, all(end))));
-            store(local + done, fused(all(2), scaled - key, all(-1)));
-        }
+        for (; done + kLanes <= n; done += kLanes) locate_lanes(lattice, first, end, load(x + done), slot + done, local + done);
     }
 #pragma omp simd
     for (size_t i = done; i < n; ++i) {
@@ -69,32 +72,27 @@ inline void add_powers(double* __restrict sums, double u, double weight) {
     }
 }
 
-// `add_powers` for n points, each to its slot in the table. `next` holds n values that will be read soon:
-// memory would otherwise stand idle while this works from cache.
-inline void add_batch(double* table, const int32_t* slot, const double* local, const double* weights, size_t n,
-                      [[maybe_unused]] const double* next) {
-    size_t i = 0;
+// `add_powers` for four points, each to its slot in the table.
+inline void add_four(double* table, const int32_t* slot, const double* local, const double* weights) {
 #if defined(__AVX2__)
-    // The powers of four points are formed side by side, and then transposed to a register for each point.
-    for (; i + 4 <= n; i += 4) {
-        _mm_prefetch(reinterpret_cast<const char*>(next + i), _MM_HINT_T0);
-        const __m256d u = _mm256_loadu_pd(local + i), u2 = _mm256_mul_pd(u, u);
-        double u4[4];
-        _mm256_storeu_pd(u4, _mm256_mul_pd(u2, u2));
-        const __m256d p0 = weights ? _mm256_loadu_pd(weights + i) : _mm256_set1_pd(1);
-        const __m256d p1 = _mm256_mul_pd(p0, u), p2 = _mm256_mul_pd(p0, u2), p3 = _mm256_mul_pd(p1, u2);
-        const __m256d even01 = _mm256_unpacklo_pd(p0, p1), odd01 = _mm256_unpackhi_pd(p0, p1);
-        const __m256d even23 = _mm256_unpacklo_pd(p2, p3), odd23 = _mm256_unpackhi_pd(p2, p3);
-        const __m256d low[] = {_mm256_permute2f128_pd(even01, even23, 0x20), _mm256_permute2f128_pd(odd01, odd23, 0x20),
-                               _mm256_permute2f128_pd(even01, even23, 0x31), _mm256_permute2f128_pd(odd01, odd23, 0x31)};
-        for (size_t k = 0; k < 4; ++k) {
-            double* sums = table + slot[i + k] * kMoments;
-            _mm256_storeu_pd(sums, _mm256_add_pd(_mm256_loadu_pd(sums), low[k]));
-            _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], _mm256_set1_pd(u4[k]), _mm256_loadu_pd(sums + 4)));
-        }
+    // The powers are formed side by side, and then transposed to a register for each point.
+    const __m256d u = _mm256_loadu_pd(local), u2 = _mm256_mul_pd(u, u);
+    double u4[4];
+    _mm256_storeu_pd(u4, _mm256_mul_pd(u2, u2));
+    const __m256d p0 = weights ? _mm256_loadu_pd(weights) : _mm256_set1_pd(1);
+    const __m256d p1 = _mm256_mul_pd(p0, u), p2 = _mm256_mul_pd(p0, u2), p3 = _mm256_mul_pd(p1, u2);
+    const __m256d even01 = _mm256_unpacklo_pd(p0, p1), odd01 = _mm256_unpackhi_pd(p0, p1);
+    const __m256d even23 = _mm256_unpacklo_pd(p2, p3), odd23 = _mm256_unpackhi_pd(p2, p3);
+    const __m256d low[] = {_mm256_permute2f128_pd(even01, even23, 0x20), _mm256_permute2f128_pd(odd01, odd23, 0x20),
+                           _mm256_permute2f128_pd(even01, even23, 0x31), _mm256_permute2f128_pd(odd01, odd23, 0x31)};
+    for (size_t k = 0; k < 4; ++k) {
+        double* sums = table + static_cast<uint32_t>(slot[k]) * kMoments;
+        _mm256_storeu_pd(sums, _mm256_add_pd(_mm256_loadu_pd(sums), low[k]));
+        _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], _mm256_set1_pd(u4[k]), _mm256_loadu_pd(sums + 4)));
     }
+#else
+    for (size_t k = 0; k < 4; ++k) add_powers(table + slot[k] * kMoments, local[k], weights ? weights[k] : 1.0);
 #endif
-    for (; i < n; ++i) add_powers(table + slot[i] * kMoments, local[i], weights ? weights[i] : 1.0);
 }
 
 // The sum of c[k] * u^k, by folding the coefficients in half three times.
@@ -113,16 +111,20 @@ inline double polynomial(const double* c, double u) {
 
 struct Panels {
     Vector left, width, moments;
+    Profile profile{};
 };
 
 // The bulk of the data goes to a dense window placed from a few samples; the rest to a hash map.
-template <class Lattice>
-Panels panel_moments(const Lattice lattice, const double* x, const double* weights, size_t n) {
+// With `kProfiles` the values need not have been checked, and the same sweep takes their profile from `offset` on.
+template <bool kWeighted, bool kProfiles, class Lattice>
+Panels panel_moments(const Lattice lattice, const double* x, const double* weights, size_t n, uint64_t offset = 0) {
     using Key = typename Lattice::Key;
     Panels out;
-    if (n == 0) return out;
+    Profiler<false> profiler(offset);
+    if (n == 0) return {{}, {}, {}, profiler.finish(x, 0, 0)};
+    const auto key_of = [&](double value) { return lattice.key(lesser(value, kInf)); };  // NaNs cannot be sorted
     std::array<Key, 33> probe;
-    for (size_t i = 0; i < probe.size(); ++i) probe[i] = lattice.key(x[i * (n - 1) / (probe.size() - 1)]);
+    for (size_t i = 0; i < probe.size(); ++i) probe[i] = key_of(x[i * (n - 1) / (probe.size() - 1)]);
     std::sort(probe.begin(), probe.end());
     const double wanted = 4 * static_cast<double>(probe[31] - probe[1]) + 64;
     size_t size = static_cast<size_t>(std::min({65536.0, n + 64.0, wanted}));
@@ -132,20 +134,45 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     Aligned window((size + 1) * kMoments);
     double* table = window.data();
     std::unordered_map<Key, std::array<double, kMoments>> outside;
-    alignas(64) int32_t slot[kBatch];
-    alignas(64) double local[kBatch];
-    for (size_t start = 0; start < n; start += kBatch) {
-        const size_t count = std::min(kBatch, n - start);
-        locate(lattice, first, size, x + start, count, slot, local);
-        worked(count);
-        const double* next = x + std::min(start + 2 * kBatch, n - count);
-        add_batch(table, slot, local, weights ? weights + start : nullptr, count, next);
-        if (table[size * kMoments] == 0) continue;
+    const auto add_outside = [&](size_t start, size_t count, const int32_t* slot) {
         table[size * kMoments] = 0;
-        for (size_t i = 0; i < count; ++i)
-            if (slot[i] == static_cast<int32_t>(size))
-                add_powers(outside[lattice.key(x[start + i])].data(), local[i], weights ? weights[start + i] : 1.0);
+        for (size_t i = start; i < start + count; ++i)
+            if (slot[i - start] == static_cast<int32_t>(size))
+                add_powers(outside[key_of(x[i])].data(), lattice.local(x[i]), kWeighted ? weights[i] : 1.0);
+    };
+
+    // Adding waits on stores, so the same loop locates the next batch, and asks memory for the one after.
+    constexpr size_t kGroup = std::max<size_t>(kLanes, 4);
+    alignas(64) int32_t slots[2][kBatch];
+    alignas(64) double locals[2][kBatch];
+    size_t start = 0;
+    locate(lattice, first, size, x, std::min(kBatch, n), slots[0], locals[0]);
+    for (size_t now = 0; start + kBatch <= n; start += kBatch, now ^= 1) {
+        const double *here = x + start, *next = x + std::min(start + kBatch, n - kBatch);
+        [[maybe_unused]] const double* later = x + std::min(start + 3 * kBatch, n - kBatch);
+        Profiler<false> held(offset + start);  // one that lives no longer than the loop stays in registers
+        for (size_t i = 0; i < kBatch; i += kGroup) {
+#if defined(CORE_X86)
+            _mm_prefetch(reinterpret_cast<const char*>(later + i), _MM_HINT_T0);
+#endif
+            for (size_t j = i; j < i + kGroup; j += 4)
+                add_four(table, slots[now] + j, locals[now] + j, kWeighted ? weights + start + j : nullptr);
+            for (size_t j = i; j < i + kGroup; j += kLanes) {
+                if constexpr (kProfiles) held.take(load(here + j));
+                if constexpr (std::is_same_v<Lattice, Linear>)
+                    locate_lanes(lattice, first, static_cast<double>(size), load(next + j), slots[now ^ 1] + j, locals[now ^ 1] + j);
+            }
+        }
+        if constexpr (kProfiles) profiler.absorb(held);
+        if constexpr (!std::is_same_v<Lattice, Linear>) locate(lattice, first, size, next, kBatch, slots[now ^ 1], locals[now ^ 1]);
+        if (table[size * kMoments] != 0) add_outside(start, kBatch, slots[now]);
+        worked(kBatch);
     }
+    locate(lattice, first, size, x + start, n - start, slots[0], locals[0]);
+    for (size_t i = 0; start + i < n; ++i)
+        add_powers(table + slots[0][i] * kMoments, locals[0][i], kWeighted ? weights[start + i] : 1.0);
+    add_outside(start, n - start, slots[0]);
+    if constexpr (kProfiles) out.profile = profiler.finish(x + start, n - start, n);
 
     std::vector<std::pair<Key, const double*>> filled;
     for (size_t s = 0; s < size; ++s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Index
 
-__all__ = ["condense", "exp_within", "panel_moments", "piecewise", "profile", "tabulate"]
+__all__ = ["condense", "exp_within", "panel_moments", "piecewise", "profile", "profile_with_moments", "tabulate"]
 
 MOMENTS = 8
 
@@ -60,6 +60,20 @@ def panel_moments(x: Array, weights: Array | None, width: float, octaves: bool) 
     shift = 52 + int(math.log2(width))
     left = (occupied << shift).view(np.float64)
     return left, ((occupied + 1) << shift).view(np.float64) - left, moments
+
+
+def profile_with_moments(
+    x: Array, offset: int, width: float, octaves: bool
+) -> tuple[float, float, int, tuple[Array, Array, Array]] | None:
+    """The range and checksum of `profile` and the `panel_moments`, in one sweep; None if a value is not finite.
+
+    The moments mean nothing unless the lattice resolves that range.
+    """
+    low, high, missing, _, checksum = profile(x, offset)
+    if missing or math.inf in (-low, high):
+        return None
+    with np.errstate(all="ignore"):
+        return low, high, checksum, panel_moments(x, None, width, octaves)
 
 
 def piecewise(x: Array, width: float, octaves: bool, origin: float, table: Array, out: Array) -> int:
