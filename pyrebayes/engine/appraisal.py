@@ -12,7 +12,7 @@ import numpy as np
 from pyrebayes import solvers
 from pyrebayes.arrays import Array, Index, Mask
 from pyrebayes.families.banded import Ruler
-from pyrebayes.families.likelihood import scaled_likelihood
+from pyrebayes.families.likelihood import log_likelihood, scaled_likelihood
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
 from pyrebayes.solvers.base import gradient
@@ -176,9 +176,42 @@ class Appraiser:
             masses = masses * gradient(matrix, weights, masses)
         return self.trial(z, np.where(masses > 1e-100, masses, 0.0))
 
+    def _scattered(self, z: Array, given: Trial) -> Trial | None:
+        """The given prior with an atom for each knot of rows beyond the points z that gains by one, if they are many.
+
+        Each row is credited only with its own knot's atom. That needs no matrix, and understates the marginals.
+        """
+        (centre, width), family = self.peaks, self.ruler.family
+        far = np.flatnonzero((centre < z[0] - width) | (centre > z[-1] + width))
+        if far.size <= _MANY_ATOMS:
+            return None
+        knot = np.unique(np.floor((centre[far] - z[0]) / (3 * width[far].max())), return_inverse=True)[1]
+        weights = self.rows.mass[far]
+        masses = _sums(knot, weights, 0)
+        atoms = _sums(knot, weights * centre[far], 0) / masses
+        with np.errstate(all="ignore"):
+            own = family.log_kernel(self.rows.take(far), self.ruler.to_parameter(atoms[knot]))
+            odds = np.exp(np.minimum(own - given.log_marginal[far], 600))
+        masses *= _sums(knot, weights * odds, 0) > 1
+        if np.count_nonzero(masses) <= _MANY_ATOMS or not masses.sum() < 0.5:
+            return None
+        for _ in range(15):
+            masses = _sums(knot, weights * (1 - 1 / (1 + masses[knot] / (1 - masses.sum()) * odds)), 0)
+        rest, added, means = 1 - masses.sum(), np.zeros(centre.size), given.means.copy()
+        added[far] = masses[knot] * odds
+        means[far] += (atoms[knot] - means[far]) * (added[far] / (rest + added[far]))
+        points = np.r_[given.atoms, atoms[masses > 0]]
+        order, masses = np.argsort(points), np.r_[rest * given.masses, masses[masses > 0]]
+        return Trial(points[order], masses[order], given.log_marginal + np.log(rest + added), means)
+
     def finer(self, z: Array, given: Trial) -> Trial:
         """Nearly the best of all priors, or else one that is far better than the `given` one on the points z."""
         coarseness = self.coarseness(z)
+        # Heavy tails can call for more atoms than a matrix has room for, or than any even grid could give.
+        if self.ruler.family.heavy_tailed and np.diff(z).max(initial=0.0) <= MOST_MOVE * self.peaks[1].min():
+            scattered = self._scattered(z, given)
+            if scattered is not None and self.gain(scattered, given) > self.allowed:
+                return scattered
         among = self._among(coarseness)
         # Next to the atoms the grid may be finer than the new points, and elsewhere a few of its own will do.
         held, stride = np.searchsorted(z, given.atoms), max(int(0.4 / max(coarseness.max(), 1e-3)), 1)
@@ -224,15 +257,14 @@ class Appraiser:
     def needed_range(self, z: Array, prior: Trial) -> Array:
         """The nearest ends to which the prior's outer atoms can be drawn in at next to no cost."""
         z = np.union1d(prior.atoms, np.clip(np.r_[z[[0, -1]], self._beyond(z)], prior.atoms[0], prior.atoms[-1]))
-        masses, matrix = prior.masses_on(z), self._matrix(z)[0]
-        ends = []
+        masses, t, ends = prior.masses_on(z), self.ruler.to_parameter(z), []
         for order in (np.arange(z.size), np.arange(z.size)[::-1]):
-            g = kernels.marginal(matrix, masses)
-            inner, drawn, end = g, 0.0, order[0]
+            inner, drawn, end = np.ones(len(self.rows)), 0.0, order[0]
             for at in order:
-                inner, drawn = inner - masses[at] * matrix[:, at], drawn + masses[at]
                 with np.errstate(all="ignore"):
-                    cost = -(self.rows.mass * np.log((inner + drawn * matrix[:, at]) / g)).sum()
+                    odds = np.exp(log_likelihood(self.ruler.family, self.rows, t[at : at + 1])[:, 0] - prior.log_marginal)
+                    inner, drawn = inner - masses[at] * odds, drawn + masses[at]
+                    cost = -(self.rows.mass * np.log(inner + drawn * odds)).sum()
                 if not cost < 0.02 * self.allowed:
                     break
                 end = at
