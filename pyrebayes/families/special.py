@@ -32,7 +32,7 @@ def stirling(n: Array | float) -> Array:
     return np.where(n < 30, xlogy(n, n) - n - gammaln(n + 1), -0.5 * np.log(2 * math.pi * big) - series)
 
 
-def log_quotient(t: Array, anchor: float, excess: Array) -> Array:
+def log_quotient(t: Array, anchor: Array | float, excess: Array) -> Array:
     """log(t / anchor), given ``excess = t - anchor``, with its digits kept where it is small."""
     return np.where(np.abs(excess) < 0.5 * anchor, np.log1p(excess / anchor), np.log(t / anchor))
 
