@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, logsumexp
+from scipy.special import gammainc, gammaincc
 
 from pyrebayes.arrays import Array, Mask, Numbers
 from pyrebayes.families.base import Family, bands
@@ -17,6 +17,8 @@ from pyrebayes.inputs.rows import Rows
 
 #: A rate this many times the greatest estimate is as good as infinite.
 _FAR = 1e11
+#: The most counts that are summed in a window that lies far in a tail.
+_MOST_TERMS = 2000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +96,11 @@ class TruncatedPoisson(Poisson):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         mean = t * rows["exposure"]
-        out = super().log_kernel(rows, t) - self._log_chance(mean)
+        log_chance = self._log_chance(mean)
+        out = super().log_kernel(rows, t) - log_chance
+        if (lost := (mean > 0) & ~(log_chance > -600)).any():
+            x, far, lost = np.broadcast_arrays(rows.x, mean, lost)
+            out[lost] = self._far_in_a_tail(x[lost], far[lost])
         # As the mean falls to 0, all the mass goes to the least count that can be seen.
         return np.where(mean > 0, out, np.where(rows.x == self.above + 1, 0.0, -np.inf))
 
@@ -103,17 +109,23 @@ class TruncatedPoisson(Poisson):
         high, chance = mean > self.above + 1, np.empty(mean.shape)
         chance[high] = _at_most(self.most, mean[high]) - _at_most(self.above, mean[high])
         chance[~high] = _more_than(self.above, mean[~high]) - _more_than(self.most, mean[~high])
-        out = np.log(chance)
-        lost = (mean > 0) & ~(out > -600)
-        # The window lies far in a tail, where its nearest terms are all that count; in the farthest, only a few.
-        steep = (mean > 4 * self.most) | (4 * mean < self.above + 1)
-        for part, terms in ((lost & steep, 28), (lost & ~steep, 2000)):
-            if part.any():
-                steps, far = np.arange(min(self.most - self.above, terms)), mean[part][:, None]
-                out[part] = logsumexp(
-                    log_poisson(np.where(far > self.most, self.most - steps, self.above + 1 + steps), far), axis=1
-                )
-        return out
+        return np.log(chance)
+
+    def _far_in_a_tail(self, x: Array, mean: Array) -> Array:
+        """The log-kernel from each count's odds against the window's nearest one, in which exp(-mean) cancels."""
+        beyond = mean > self.most
+        edge = np.where(beyond, self.most, self.above + 1)
+        total, term, live = np.ones(x.size), np.ones(x.size), np.arange(x.size)
+        for step in range(1, int(min(self.most - self.above, _MOST_TERMS))):
+            near, rate = edge[live], mean[live]
+            term = term * np.where(beyond[live], (near - step + 1) / rate, rate / (near + step))
+            total[live] += term
+            live, term = live[term > 1e-18], term[term > 1e-18]
+            if not live.size:
+                break
+        pivot = np.maximum(edge, 1)
+        odds = (x - edge) * log_quotient(mean, pivot, mean - pivot) + (log_poisson(x, pivot) - log_poisson(edge, pivot))
+        return odds - np.log(total)
 
     def faults(self, rows: Rows) -> Iterator[Fault]:
         yield from super().faults(rows)

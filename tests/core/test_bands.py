@@ -1,6 +1,8 @@
 """The sums behind ``v="auto"``: tiles of a banded matrix, and a few normal rows that stand for many."""
 
 import dataclasses
+import decimal
+import math
 
 import numpy as np
 import oracles
@@ -15,7 +17,7 @@ from pyrebayes.families.banded import Ruler
 from pyrebayes.families.binomial import Binomial
 from pyrebayes.families.gamma import GammaScale, ScaledChiSquare
 from pyrebayes.families.normal import Normal
-from pyrebayes.families.poisson import Poisson
+from pyrebayes.families.poisson import Poisson, poisson_family
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import twins
 
@@ -128,3 +130,27 @@ def test_gap_of_crowded_normal_rows_is_that_of_brute_force(shift, rng):
     assert fit.gap == pytest.approx(truth.bound, rel=0.01)
     assert fit.gap >= truth.bound - 1e-6
     assert fit.logLik == pytest.approx(truth.logLik, abs=1e-5)
+
+
+@pytest.mark.parametrize("support", [(0, 30), (-1, 0), (4, 5), (200, 900), (200, np.inf)])
+def test_a_truncated_count_keeps_its_digits_at_any_rate(support):
+    """Against exact fractions. At such rates exp(-rate) would swamp the digits that the gradient needs."""
+    counts = np.arange(support[0] + 1, min(support[1], 900) + 1)
+    rates = [1e-200, 1e-3, 3.0, *([2e3, 1e7, 1e13] if support[1] < np.inf else [])]
+    with np.errstate(all="ignore"):
+        found = poisson_family(support).log_kernel(
+            Rows({"x": counts[:3, None] + 0.0, "exposure": 1.0}), np.array(rates)
+        )
+    for rate, column in zip(rates, found.T, strict=True):
+        with decimal.localcontext(prec=40):
+            odds = [decimal.Decimal(rate) ** int(k) / math.factorial(k) for k in counts]
+            np.testing.assert_allclose(column, [float((o / sum(odds)).ln()) for o in odds[:3]], rtol=1e-13, atol=1e-11)
+
+
+@pytest.mark.filterwarnings("ignore:.*no upper limit")
+def test_truncated_counts_with_mass_at_an_infinite_rate(rng):
+    exposure = rng.lognormal(size=300)
+    x = np.r_[rng.poisson(3 * exposure[:200]).clip(1, 30), [30] * 100]
+    fit = rb.Poismix(x, "auto", (0, 30), exposure=exposure)
+    assert fit.status == "OPTIMAL"
+    assert fit.gap < 1e-6
