@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -22,6 +23,7 @@ from pyrebayes.families.tiles import combine
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.native import kernels
+from pyrebayes.native.threads import serial_blas
 from pyrebayes.quadrature.panels import PROBES, TAIL
 from pyrebayes.quadrature.table import distinct
 
@@ -33,7 +35,7 @@ _TO_SAMPLES = chebyshev.chebvander(_SAMPLES, _ORDER - 1).T
 #: Takes a series to that of its derivative.
 _DERIVE = np.pad(chebyshev.chebder(np.eye(_ORDER)), ((0, 1), (0, 0))).T
 _BLOCK = 1 << 15
-#: A row whose marginal is a smaller share than this of its peak is out of the atoms' reach, where a band says too little.
+#: A row with a marginal below this share of its peak is out of the atoms' reach, where a band says too little.
 _LOST = 1e-8
 
 
@@ -180,6 +182,7 @@ class Curve:
         return float(np.log(Curve(self.mesh, raised).peaks()[1].max(initial=1.0)))
 
 
+@serial_blas
 def _sums(ruler: Ruler, mesh: Mesh, rows: Rows, atoms: Array, masses: Array) -> Array:
     """The rows' weight, and their weighted sums of log g and of A / g at the mesh's nodes."""
     band = ruler.band(rows)
@@ -194,6 +197,7 @@ def _sums(ruler: Ruler, mesh: Mesh, rows: Rows, atoms: Array, masses: Array) -> 
     return np.concatenate([[weights.sum(), (weights * (log_g + band.peak)).sum()], gradient])
 
 
+@serial_blas
 def _normal_sums(ruler: Ruler, mesh: Mesh, rows: Rows, atoms: Array, masses: Array) -> Array:
     """`_sums` for normal rows. Where they crowd, a few narrower ones have the same sum of kernels to rounding."""
     sigma = np.ascontiguousarray(np.broadcast_to(rows["sigma"], len(rows)))
@@ -217,7 +221,7 @@ def sweep_continuum(
 ) -> tuple[Certificate, Array]:
     """The certificate of atoms on the ruler from a pass over the data, and D at the mesh's nodes."""
     work, block = (_normal_sums, 8 * _BLOCK) if type(ruler.family) is Normal else (_sums, _BLOCK)
-    sums = source.fold(lambda rows: work(ruler, mesh, rows.moved(-origin), atoms, masses), np.add, block)
+    sums = source.fold(lambda rows: work(ruler, mesh, rows.moved(-origin), atoms, masses), operator.add, block)
     gradient = sums[2:] / sums[0]
     with np.errstate(all="ignore"):
         gap = gap_from(mesh.curve(gradient).bound(), source.size)

@@ -262,7 +262,9 @@ class Appraiser:
             inner, drawn, end = np.ones(len(self.rows)), 0.0, order[0]
             for at in order:
                 with np.errstate(all="ignore"):
-                    odds = np.exp(log_likelihood(self.ruler.family, self.rows, t[at : at + 1])[:, 0] - prior.log_marginal)
+                    odds = np.exp(
+                        log_likelihood(self.ruler.family, self.rows, t[at : at + 1])[:, 0] - prior.log_marginal
+                    )
                     inner, drawn = inner - masses[at] * odds, drawn + masses[at]
                     cost = -(self.rows.mass * np.log(inner + drawn * odds)).sum()
                 if not cost < 0.02 * self.allowed:

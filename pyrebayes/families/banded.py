@@ -89,16 +89,18 @@ class Band:
 
     def bundled(self, size: int) -> Band:
         """The band in which each `size` neighbouring rows in turn share their reach, and so their tile."""
-        width, start, stop = (np.repeat(c.reshape(-1, size).min(axis=1), size) for c in (self.width, self.start, -self.stop))
+        width, start, stop = (
+            np.repeat(c.reshape(-1, size).min(axis=1), size) for c in (self.width, self.start, -self.stop)
+        )
         return dataclasses.replace(self, width=width, start=start, stop=-stop, bundle=size)
 
     def take(self, index: Index) -> Band:
-        peaks = (column[index] for column in (self.centre, self.width, self.start, self.stop, self.peak))
-        return Band(self.ruler, self.rows.take(index), *peaks)
+        peaks = {name: getattr(self, name)[index] for name in ("centre", "width", "start", "stop", "peak")}
+        return Band(self.ruler, self.rows.take(index), **peaks)
 
     @functools.cached_property
     def _runs(self) -> tuple[Index, Index, Band]:
-        """An order in which runs of rows have much the same reach, where each run starts, and the band in that order."""
+        """An order in which runs of rows have much the same reach, the runs' starts, and the band in that order."""
         level = np.frexp(self.width)[1]
         place = np.floor(np.ldexp(np.repeat(self.centre[:: self.bundle], self.bundle), -level - 1))
         order = np.lexsort((place, level))

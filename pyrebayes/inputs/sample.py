@@ -44,7 +44,7 @@ class Sample(Source):
 
     With `for_fit` off, the data is only evaluated: it is not copied, and no row needs to count.
     A `piece` of longer data gives a vector for each column that varies, even if it has only one row.
-    If only the response varies, `plan` may choose from it and the shared columns an errand for the sweep that checks it.
+    If only the response varies, `plan` sees it and the shared columns, and may give its sweep an errand.
     """
 
     #: The key and the summary of an errand that was run, if every row counts.

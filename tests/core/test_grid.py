@@ -305,3 +305,13 @@ def test_bins_that_a_far_row_widens_warn(model, rng):
     model(x, hist=True)
     with pytest.warns(rb.CompressionWarning, match="bins are too wide"):
         model(np.r_[x, 3000], "auto", hist=True)
+
+
+def test_the_loss_to_hundreds_of_far_rows_is_a_close_lower_bound(rng):
+    far = 1e4 * np.arange(1, 501) * rng.choice([-1, 1], 500)
+    x = np.r_[rng.standard_cauchy(3000).clip(-20, 20), far]
+    with pytest.warns(rb.GridWarning, match="loses") as caught:
+        fit = rb.TLmix(x, np.linspace(-20, 20, 100))
+    stated = float(str(caught[0].message).split()[3].replace(",", ""))
+    true = rb.TLmix(x, np.union1d(fit.x, far)).logLik - fit.logLik
+    assert 0.99 * true <= stated <= true + 1

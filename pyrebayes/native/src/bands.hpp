@@ -68,7 +68,8 @@ class Condenser {
             for (size_t i = start; i < end; ++i) {
                 if (out.marginal[i] == 0) continue;
                 const Cell& cell = cells_[codes[i]];
-                spread((x[i] - cell.middle) / (kStep * cell.unit), rates[i - start], factors[i - start], &out.factors[cell.slot]);
+                const double offset = (x[i] - cell.middle) / (kStep * cell.unit);
+                spread(offset, rates[i - start], factors[i - start], &out.factors[cell.slot]);
             }
             worked((end - start) * (kPoints + count_));
         }

@@ -30,7 +30,8 @@ inline void bind_scans(nb::module_& m) {
         "panel_moments",
         [](Column x, Weights weights, double width, bool octaves) {
             const double* w = pointer(weights, x.size());
-            return columns_of(w ? panels_of<true, false>(x, w, width, octaves) : panels_of<false, false>(x, w, width, octaves));
+            return columns_of(w ? panels_of<true, false>(x, w, width, octaves)
+                                : panels_of<false, false>(x, w, width, octaves));
         },
         "x"_a, "weights"_a.none(), "width"_a, "octaves"_a);
     m.def("profile_with_moments", [](Column x, uint64_t offset, double width, bool octaves) -> nb::object {

@@ -51,7 +51,8 @@ inline void locate(const Lattice lattice, typename Lattice::Key first, size_t si
     const Key end = static_cast<Key>(size);
     size_t done = 0;
     if constexpr (std::is_same_v<Lattice, Linear>) {
-        for (; done + kLanes <= n; done += kLanes) locate_lanes(lattice, first, end, load(x + done), slot + done, local + done);
+        for (; done + kLanes <= n; done += kLanes)
+            locate_lanes(lattice, first, end, load(x + done), slot + done, local + done);
     }
 #pragma omp simd
     for (size_t i = done; i < n; ++i) {
@@ -160,11 +161,13 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
             for (size_t j = i; j < i + kGroup; j += kLanes) {
                 if constexpr (kProfiles) held.take(load(here + j));
                 if constexpr (std::is_same_v<Lattice, Linear>)
-                    locate_lanes(lattice, first, static_cast<double>(size), load(next + j), slots[now ^ 1] + j, locals[now ^ 1] + j);
+                    locate_lanes(lattice, first, static_cast<double>(size), load(next + j), slots[now ^ 1] + j,
+                                 locals[now ^ 1] + j);
             }
         }
         if constexpr (kProfiles) profiler.absorb(held);
-        if constexpr (!std::is_same_v<Lattice, Linear>) locate(lattice, first, size, next, kBatch, slots[now ^ 1], locals[now ^ 1]);
+        if constexpr (!std::is_same_v<Lattice, Linear>)
+            locate(lattice, first, size, next, kBatch, slots[now ^ 1], locals[now ^ 1]);
         if (table[size * kMoments] != 0) add_outside(start, kBatch, slots[now]);
         worked(kBatch);
     }

@@ -44,7 +44,8 @@ class Profiler {
         const bool finite = total(before) == 0 && std::all_of(x + whole, x + n, [](double v) { return std::isfinite(v); });
         return {fold(low_, [](double a, double b) { return lesser(a, b); }),
                 fold(high_, [](double a, double b) { return greater(a, b); }),
-                kCounts ? count - static_cast<uint64_t>(total(present_)) : !finite, static_cast<uint64_t>(total(fractional_)),
+                kCounts ? count - static_cast<uint64_t>(total(present_)) : !finite,
+                static_cast<uint64_t>(total(fractional_)),
                 std::accumulate(words, words + (n - whole), total(checksum_))};
     }
 

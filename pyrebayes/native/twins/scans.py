@@ -148,7 +148,7 @@ def condense(
         near = np.abs(atoms - middle) <= (9.5 * 1.25 + 1.375) * size
         for part in np.array_split(rows, 1 + count // 2048):
             g = np.exp(-0.5 * ((x[part, None] - atoms[near]) / sigma[part, None]) ** 2) @ masses[near]
-            part, g = part[g >= least], g[g >= least]  # noqa: PLW2901
+            part, g = part[g >= least], g[g >= least]
             marginal[part], ratio = g, sigma[part] / size
             rest = np.sqrt(ratio**2 - 0.75**2)
             heights = (1 if weights is None else weights[part]) / g * ratio / rest * (11 / 24 / math.sqrt(2 * math.pi))
