@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from pyrebayes.arrays import Array, Index
 from pyrebayes.native.threads import checkpoint
@@ -50,28 +51,15 @@ class Tiles:
 
     def gram(self, factors: Array) -> Array | csr_array:
         """``B.T @ B``, where B is this matrix with its rows multiplied by `factors`. It is sparse if that pays."""
-        size = self.shape[1]
+        from scipy.sparse import dia_array
 
-        def square(tile: Tile) -> Array:
+        size, reach = self.shape[1], max((tile.values.shape[1] for tile in self.tiles), default=0)
+        banded = size > 500 + 2 * reach
+        out = stored = np.zeros((size, 2 * reach + 1 if banded else size))
+        if banded:  # each stored row starts `reach` places before the diagonal
+            out = as_strided(stored.ravel()[reach:], (size, size), (2 * reach * stored.itemsize, stored.itemsize))
+        for rows, columns, values in self.tiles:
             checkpoint()
-            scaled = tile.values * factors[tile.rows, None]
-            return scaled.T @ scaled
-
-        if size * size > 500_000 + 20 * sum(tile.values.shape[1] ** 2 for tile in self.tiles):
-            return _sparse([(tile.columns.start, square(tile)) for tile in self.tiles], size)
-        out = np.zeros((size, size))
-        for tile in self.tiles:
-            out[tile.columns, tile.columns] += square(tile)
-        return out
-
-
-def _sparse(squares: list[tuple[int, Array]], size: int) -> csr_array:
-    """The sum of blocks on the diagonal, each given with its first row."""
-    from scipy.sparse import csr_array
-
-    entries = []
-    for first, square in squares:
-        i, j = np.nonzero(square)
-        entries.append((square[i, j], first + i, first + j))
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return csr_array((values, (rows, columns)), shape=(size, size))
+            scaled = values * factors[rows, None]
+            out[columns, columns] += scaled.T @ scaled
+        return dia_array((stored.T, reach - np.arange(2 * reach + 1)), shape=(size, size)).tocsr() if banded else out

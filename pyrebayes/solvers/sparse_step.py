@@ -28,8 +28,13 @@ class Matrix(Protocol):
 
 
 def _unit_diagonal(hessian: Array | csr_array, norms: Array) -> Array | csr_array:
-    scaled = hessian * (1 / norms) * (1 / norms)[:, None]
-    return scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()
+    """Scales in place."""
+    if isinstance(hessian, np.ndarray):
+        hessian /= norms
+        hessian /= norms[:, None]
+    else:
+        hessian.data /= norms[hessian.indices] * np.repeat(norms, np.diff(hessian.indptr))
+    return hessian
 
 
 def _bounded_step(hessian: Array | csr_array, slope: Array, start: Array) -> Array:
@@ -66,12 +71,13 @@ def newton_step(matrix: Matrix, weights: Array, masses: Array, costs: Array) -> 
 
 
 def free_step(hessian: Array | csr_array, diagonal: Array, slope: Array) -> Array:
-    """The Newton step with no bounds, for a Hessian to which `diagonal` is added."""
+    """The Newton step with no bounds, for a Hessian to which `diagonal` is added. It overwrites the Hessian."""
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
 
     norms = np.sqrt(np.maximum(hessian.diagonal() + diagonal, 1e-300))
     system, ridge = _unit_diagonal(hessian, norms), diagonal / norms**2 + 1e-14
     if isinstance(system, np.ndarray):
-        return np.asarray(np.linalg.solve(system + np.diag(ridge), slope / norms) / norms, dtype=np.float64)
+        system[np.diag_indices_from(system)] += ridge
+        return np.asarray(np.linalg.solve(system, slope / norms) / norms, dtype=np.float64)
     return splu((system + diags_array(ridge)).tocsc()).solve(slope / norms) / norms

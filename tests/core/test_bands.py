@@ -111,6 +111,13 @@ def test_tiles_hold_the_likelihood_matrix(family, columns, log_density, rng):
     np.testing.assert_allclose(matrix.gram(factors), (dense.T * factors**2) @ dense, rtol=1e-8, atol=1e-15)
 
 
+def test_a_long_band_has_a_sparse_gram_matrix(rng):
+    x, z, factors = rng.uniform(0, 3000, 2000), np.sort(rng.uniform(0, 3000, 1200)), rng.random(2000)
+    gram = Ruler(Normal(), 0, 3000).band(Rows({"x": x, "sigma": 1.0})).matrix(z).gram(factors)
+    dense = factors[:, None] * bells(x, np.ones(2000), z)
+    np.testing.assert_allclose(gram.toarray(), dense.T @ dense, rtol=1e-12, atol=1e-18)
+
+
 def test_thousands_of_atoms(rng):
     """Far apart, each pair of rows has the atom that it would have alone."""
     centres, half = 100.0 * np.arange(2500), rng.uniform(0, 0.9, 2500)
