@@ -36,30 +36,39 @@ struct Octaves {
     double span(Key k) const { return left(k + 1) - left(k); }
 };
 
-// `locate` for one register of points.
-inline void locate_lanes(const Linear lattice, double first, double end, Lanes x, int32_t* slot, double* local) {
-    const Lanes scaled = x * all(lattice.inverse), key = round_down(scaled), k = key - all(first);
-    store(slot, if_below(k, all(0), all(end), lesser(k, all(end))));
-    store(local, fused(all(2), scaled - key, all(-1)));
+// Points' places in a window of panels. Slot 0 is for those before it, and the slot after the last for those beyond.
+struct alignas(64) Located {
+    double shifted[kBatch];                // the slot is in the low bits
+    double local[kBatch], fourth[kBatch];  // the place in [-1, 1), and its fourth power
+    size_t slot(size_t i) const { return static_cast<uint32_t>(to_bits(shifted[i])); }
+    void raise(size_t i, Lanes u) { store(fourth + i, (u * u) * (u * u)); }
+};
+
+// `locate` for the register of points from i on. Returns their local coordinates.
+inline Lanes locate_lanes(const Linear lattice, double first, double size, const double* x, size_t i, Located& out) {
+    const Lanes scaled = load(x + i) * all(lattice.inverse), key = round_down(scaled);
+    // Adding 2^52 leaves a whole number in the low bits, at less cost than a conversion.
+    store(out.shifted + i, lesser(greater(key - all(first), all(-1)), all(size)) + all(0x1p52 + 1));
+    const Lanes local = fused(all(2), scaled - key, all(-1));
+    store(out.local + i, local);
+    return local;
 }
 
-// Each point's slot in a window of `size` panels (`size` itself if outside) and its place in [-1, 1).
+// The slots and local coordinates of n points, for a window of `size` panels.
 template <class Lattice>
 inline void locate(const Lattice lattice, typename Lattice::Key first, size_t size, const double* x, size_t n,
-                   int32_t* __restrict slot, double* __restrict local) {
+                   Located& __restrict out) {
     using Key = typename Lattice::Key;
     const Key end = static_cast<Key>(size);
     size_t done = 0;
-    if constexpr (std::is_same_v<Lattice, Linear>) {
-        for (; done + kLanes <= n; done += kLanes)
-            locate_lanes(lattice, first, end, load(x + done), slot + done, local + done);
-    }
+    if constexpr (std::is_same_v<Lattice, Linear>)
+        for (; done + kLanes <= n; done += kLanes) locate_lanes(lattice, first, end, x, done, out);
 #pragma omp simd
     for (size_t i = done; i < n; ++i) {
         const Key k = lattice.key(x[i]) - first;
-        const Key above = k >= 0 ? k : end;
-        slot[i] = static_cast<int32_t>(above < end ? above : end);
-        local[i] = lattice.local(x[i]);
+        const Key above = k >= 0 ? k : -1;
+        out.shifted[i] = from_bits(to_bits(0x1p52) + static_cast<uint64_t>((above < end ? above : end) + 1));
+        out.local[i] = lattice.local(x[i]);
     }
 }
 
@@ -73,13 +82,11 @@ inline void add_powers(double* __restrict sums, double u, double weight) {
     }
 }
 
-// `add_powers` for four points, each to its slot in the table.
-inline void add_four(double* table, const int32_t* slot, const double* local, const double* weights) {
+// `add_powers` for the four points from i on, each to its slot in the table.
+inline void add_four(double* table, const Located& at, size_t i, const double* weights) {
 #if defined(__AVX2__)
     // The powers are formed side by side, and then transposed to a register for each point.
-    const __m256d u = _mm256_loadu_pd(local), u2 = _mm256_mul_pd(u, u);
-    double u4[4];
-    _mm256_storeu_pd(u4, _mm256_mul_pd(u2, u2));
+    const __m256d u = _mm256_loadu_pd(at.local + i), u2 = _mm256_mul_pd(u, u);
     const __m256d p0 = weights ? _mm256_loadu_pd(weights) : _mm256_set1_pd(1);
     const __m256d p1 = _mm256_mul_pd(p0, u), p2 = _mm256_mul_pd(p0, u2), p3 = _mm256_mul_pd(p1, u2);
     const __m256d even01 = _mm256_unpacklo_pd(p0, p1), odd01 = _mm256_unpackhi_pd(p0, p1);
@@ -87,12 +94,13 @@ inline void add_four(double* table, const int32_t* slot, const double* local, co
     const __m256d low[] = {_mm256_permute2f128_pd(even01, even23, 0x20), _mm256_permute2f128_pd(odd01, odd23, 0x20),
                            _mm256_permute2f128_pd(even01, even23, 0x31), _mm256_permute2f128_pd(odd01, odd23, 0x31)};
     for (size_t k = 0; k < 4; ++k) {
-        double* sums = table + static_cast<uint32_t>(slot[k]) * kMoments;
+        double* sums = table + at.slot(i + k) * kMoments;
+        const __m256d u4 = _mm256_set1_pd(at.fourth[i + k]);
         _mm256_storeu_pd(sums, _mm256_add_pd(_mm256_loadu_pd(sums), low[k]));
-        _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], _mm256_set1_pd(u4[k]), _mm256_loadu_pd(sums + 4)));
+        _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], u4, _mm256_loadu_pd(sums + 4)));
     }
 #else
-    for (size_t k = 0; k < 4; ++k) add_powers(table + slot[k] * kMoments, local[k], weights ? weights[k] : 1.0);
+    for (size_t k = 0; k < 4; ++k) add_powers(table + at.slot(i + k) * kMoments, at.local[i + k], weights ? weights[k] : 1.0);
 #endif
 }
 
@@ -132,54 +140,58 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     const Key first = probe[16] - static_cast<Key>(size / 2);
     if (static_cast<Key>(first + 1) == first) size = 0;  // keys this large are no longer consecutive
 
-    Aligned window((size + 1) * kMoments);
+    Aligned window((size + 2) * kMoments);
     double* table = window.data();
     std::unordered_map<Key, std::array<double, kMoments>> outside;
-    const auto add_outside = [&](size_t start, size_t count, const int32_t* slot) {
-        table[size * kMoments] = 0;
-        for (size_t i = start; i < start + count; ++i)
-            if (slot[i - start] == static_cast<int32_t>(size))
-                add_powers(outside[key_of(x[i])].data(), lattice.local(x[i]), kWeighted ? weights[i] : 1.0);
+    const auto add_outside = [&](size_t start, size_t count, const Located& at) {
+        double &before = table[0], &beyond = table[(size + 1) * kMoments];
+        if (before == 0 && beyond == 0) return;
+        before = beyond = 0;
+        for (size_t i = 0; i < count; ++i)
+            if (at.slot(i) - 1 >= size)
+                add_powers(outside[key_of(x[start + i])].data(), at.local[i], kWeighted ? weights[start + i] : 1.0);
     };
 
-    // Adding waits on stores, so the same loop locates the next batch, and asks memory for the one after.
+    // Adding waits on stores, so the same loop locates the next batch, and asks memory for a later one.
+    constexpr bool kLinear = std::is_same_v<Lattice, Linear>;
     constexpr size_t kGroup = std::max<size_t>(kLanes, 4);
-    alignas(64) int32_t slots[2][kBatch];
-    alignas(64) double locals[2][kBatch];
+    Located batches[2], *now = batches, *coming = batches + 1;
     size_t start = 0;
-    locate(lattice, first, size, x, std::min(kBatch, n), slots[0], locals[0]);
-    for (size_t now = 0; start + kBatch <= n; start += kBatch, now ^= 1) {
+    if (n >= kBatch) {
+        locate(lattice, first, size, x, kBatch, *now);
+        for (size_t i = 0; i < kBatch; i += kLanes) now->raise(i, load(now->local + i));
+    }
+    for (; start + kBatch <= n; start += kBatch, std::swap(now, coming)) {
         const double *here = x + start, *next = x + std::min(start + kBatch, n - kBatch);
         [[maybe_unused]] const double* later = x + std::min(start + 3 * kBatch, n - kBatch);
         Profiler<false> held(offset + start);  // one that lives no longer than the loop stays in registers
+        if constexpr (!kLinear) locate(lattice, first, size, next, kBatch, *coming);
         for (size_t i = 0; i < kBatch; i += kGroup) {
 #if defined(CORE_X86)
             _mm_prefetch(reinterpret_cast<const char*>(later + i), _MM_HINT_T0);
 #endif
-            for (size_t j = i; j < i + kGroup; j += 4)
-                add_four(table, slots[now] + j, locals[now] + j, kWeighted ? weights + start + j : nullptr);
+            for (size_t j = i; j < i + kGroup; j += 4) add_four(table, *now, j, kWeighted ? weights + start + j : nullptr);
             for (size_t j = i; j < i + kGroup; j += kLanes) {
                 if constexpr (kProfiles) held.take(load(here + j));
-                if constexpr (std::is_same_v<Lattice, Linear>)
-                    locate_lanes(lattice, first, static_cast<double>(size), load(next + j), slots[now ^ 1] + j,
-                                 locals[now ^ 1] + j);
+                if constexpr (kLinear)
+                    coming->raise(j, locate_lanes(lattice, first, static_cast<double>(size), next, j, *coming));
+                else
+                    coming->raise(j, load(coming->local + j));
             }
         }
         if constexpr (kProfiles) profiler.absorb(held);
-        if constexpr (!std::is_same_v<Lattice, Linear>)
-            locate(lattice, first, size, next, kBatch, slots[now ^ 1], locals[now ^ 1]);
-        if (table[size * kMoments] != 0) add_outside(start, kBatch, slots[now]);
+        add_outside(start, kBatch, *now);
         worked(kBatch);
     }
-    locate(lattice, first, size, x + start, n - start, slots[0], locals[0]);
+    locate(lattice, first, size, x + start, n - start, *now);
     for (size_t i = 0; start + i < n; ++i)
-        add_powers(table + slots[0][i] * kMoments, locals[0][i], kWeighted ? weights[start + i] : 1.0);
-    add_outside(start, n - start, slots[0]);
+        add_powers(table + now->slot(i) * kMoments, now->local[i], kWeighted ? weights[start + i] : 1.0);
+    add_outside(start, n - start, *now);
     if constexpr (kProfiles) out.profile = profiler.finish(x + start, n - start, n);
 
     std::vector<std::pair<Key, const double*>> filled;
-    for (size_t s = 0; s < size; ++s)
-        if (table[s * kMoments] > 0) filled.emplace_back(first + static_cast<Key>(s), table + s * kMoments);
+    for (size_t s = 1; s <= size; ++s)
+        if (table[s * kMoments] > 0) filled.emplace_back(first + static_cast<Key>(s - 1), table + s * kMoments);
     for (const auto& [key, sums] : outside)
         if (sums[0] > 0) filled.emplace_back(key, sums.data());
     if (!outside.empty()) std::sort(filled.begin(), filled.end());
@@ -196,16 +208,15 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
 template <class Lattice>
 size_t piecewise(const Lattice lattice, double origin, const double* coefficients, size_t size, const double* x,
                  size_t n, double* out) {
-    Aligned store((size + 1) * kMoments);
+    Aligned store((size + 2) * kMoments);
     double* table = store.data();
-    std::fill_n(std::copy_n(coefficients, size * kMoments, table), kMoments, kNaN);
-    alignas(64) int32_t slot[kBatch];
-    alignas(64) double local[kBatch];
+    std::fill_n(std::copy_n(coefficients, size * kMoments, std::fill_n(table, kMoments, kNaN)), kMoments, kNaN);
+    Located at;
     size_t missed = 0;
     for (size_t start = 0; start < n; start += kBatch) {
         const size_t count = std::min(kBatch, n - start);
-        locate(lattice, lattice.key(origin), size, x + start, count, slot, local);
-        for (size_t i = 0; i < count; ++i) out[start + i] = polynomial(table + slot[i] * kMoments, local[i]);
+        locate(lattice, lattice.key(origin), size, x + start, count, at);
+        for (size_t i = 0; i < count; ++i) out[start + i] = polynomial(table + at.slot(i) * kMoments, at.local[i]);
         worked(count);
         for (size_t i = 0; i < count; ++i) missed += out[start + i] != out[start + i];
     }
