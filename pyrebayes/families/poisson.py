@@ -6,17 +6,19 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, logsumexp
+from scipy.special import gammainc, gammaincc
 
 from pyrebayes.arrays import Array, Mask, Numbers
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.scales import ROOT, Scale, root_then_log
-from pyrebayes.families.special import log_poisson
+from pyrebayes.families.special import log_poisson, log_quotient
 from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, Domain, Fault, vector
 from pyrebayes.inputs.rows import Rows
 
 #: A rate this many times the greatest estimate is as good as infinite.
 _FAR = 1e11
+#: The most counts that are summed in a window that lies far in a tail.
+_MOST_TERMS = 2000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Poisson(Family):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return log_poisson(rows.x, t, rows["exposure"])
+
+    def terms(self, rows: Rows, t: Array, anchor: float) -> Sequence[tuple[Array | float, Array]]:
+        return (rows.x, log_quotient(t, anchor, t - anchor)), (rows["exposure"], anchor - t)
 
     def faults(self, rows: Rows) -> Iterator[Fault]:
         if np.any(rows["exposure"] == 0):
@@ -60,6 +65,18 @@ class Poisson(Family):
         return np.log((rows.x + 1) / rows["exposure"]) * np.sqrt(count + 1), band
 
 
+def _at_most(count: float, mean: Array) -> Array | float:
+    if not 0 <= count < np.inf:
+        return float(count > 0)
+    return gammaincc(count + 1, mean) if count else np.exp(-mean)
+
+
+def _more_than(count: float, mean: Array) -> Array | float:
+    if not 0 <= count < np.inf:
+        return float(count < 0)
+    return gammainc(count + 1, mean) if count else -np.expm1(-mean)
+
+
 @dataclasses.dataclass(frozen=True)
 class TruncatedPoisson(Poisson):
     """A Poisson count that is seen only if `above` < x <= `most`."""
@@ -79,29 +96,36 @@ class TruncatedPoisson(Poisson):
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         mean = t * rows["exposure"]
-        out = super().log_kernel(rows, t) - self._log_chance(mean)
+        log_chance = self._log_chance(mean)
+        out = super().log_kernel(rows, t) - log_chance
+        if (lost := (mean > 0) & ~(log_chance > -600)).any():
+            x, far, lost = np.broadcast_arrays(rows.x, mean, lost)
+            out[lost] = self._far_in_a_tail(x[lost], far[lost])
         # As the mean falls to 0, all the mass goes to the least count that can be seen.
         return np.where(mean > 0, out, np.where(rows.x == self.above + 1, 0.0, -np.inf))
 
     def _log_chance(self, mean: Array) -> Array:
         """log P(above < x <= most), from whichever tail keeps its digits."""
-        upper = (gammainc(self.above + 1, mean) if self.above >= 0 else 1.0) - (
-            gammainc(self.most + 1, mean) if self.most < np.inf else 0.0
-        )
-        lower = (gammaincc(self.most + 1, mean) if self.most < np.inf else 1.0) - (
-            gammaincc(self.above + 1, mean) if self.above >= 0 else 0.0
-        )
-        out = np.log(np.where(mean > self.above + 1, lower, upper))
-        lost = (mean > 0) & ~(out > -600)
-        # The window lies far in a tail, where its nearest terms are all that count; in the farthest, only a few.
-        steep = (mean > 4 * self.most) | (4 * mean < self.above + 1)
-        for part, terms in ((lost & steep, 28), (lost & ~steep, 2000)):
-            if part.any():
-                steps, far = np.arange(min(self.most - self.above, terms)), mean[part][:, None]
-                out[part] = logsumexp(
-                    log_poisson(np.where(far > self.most, self.most - steps, self.above + 1 + steps), far), axis=1
-                )
-        return out
+        high, chance = mean > self.above + 1, np.empty(mean.shape)
+        chance[high] = _at_most(self.most, mean[high]) - _at_most(self.above, mean[high])
+        chance[~high] = _more_than(self.above, mean[~high]) - _more_than(self.most, mean[~high])
+        return np.log(chance)
+
+    def _far_in_a_tail(self, x: Array, mean: Array) -> Array:
+        """The log-kernel from each count's odds against the window's nearest one, in which exp(-mean) cancels."""
+        beyond = mean > self.most
+        edge = np.where(beyond, self.most, self.above + 1)
+        total, term, live = np.ones(x.size), np.ones(x.size), np.arange(x.size)
+        for step in range(1, int(min(self.most - self.above, _MOST_TERMS))):
+            near, rate = edge[live], mean[live]
+            term = term * np.where(beyond[live], (near - step + 1) / rate, rate / (near + step))
+            total[live] += term
+            live, term = live[term > 1e-18], term[term > 1e-18]
+            if not live.size:
+                break
+        pivot = np.maximum(edge, 1)
+        odds = (x - edge) * log_quotient(mean, pivot, mean - pivot) + (log_poisson(x, pivot) - log_poisson(edge, pivot))
+        return odds - np.log(total)
 
     def faults(self, rows: Rows) -> Iterator[Fault]:
         yield from super().faults(rows)

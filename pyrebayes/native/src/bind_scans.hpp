@@ -1,12 +1,25 @@
 // Bindings of the kernels that sweep columns of data.
 #pragma once
 
+#include "bands.hpp"
 #include "bind.hpp"
 #include "gauss.hpp"
 #include "profile.hpp"
 #include "recombine.hpp"
 
 namespace core {
+
+template <bool kWeighted, bool kProfiles>
+Panels panels_of(const Column& x, const double* weights, double width, bool octaves, uint64_t offset = 0) {
+    return unlocked([&] {
+        return octaves ? panel_moments<kWeighted, kProfiles>(Octaves(width), x.data(), weights, x.size(), offset)
+                       : panel_moments<kWeighted, kProfiles>(Linear(width), x.data(), weights, x.size(), offset);
+    });
+}
+
+inline auto columns_of(Panels&& p) {
+    return nb::make_tuple(give(std::move(p.left)), give(std::move(p.width)), give(std::move(p.moments), kMoments));
+}
 
 inline void bind_scans(nb::module_& m) {
     m.def("profile", [](Column x, uint64_t offset) {
@@ -17,13 +30,16 @@ inline void bind_scans(nb::module_& m) {
         "panel_moments",
         [](Column x, Weights weights, double width, bool octaves) {
             const double* w = pointer(weights, x.size());
-            Panels p = unlocked([&] {
-                return octaves ? panel_moments(Octaves(width), x.data(), w, x.size())
-                               : panel_moments(Linear(width), x.data(), w, x.size());
-            });
-            return nb::make_tuple(give(std::move(p.left)), give(std::move(p.width)), give(std::move(p.moments), kMoments));
+            return columns_of(w ? panels_of<true, false>(x, w, width, octaves)
+                                : panels_of<false, false>(x, w, width, octaves));
         },
         "x"_a, "weights"_a.none(), "width"_a, "octaves"_a);
+    m.def("profile_with_moments", [](Column x, uint64_t offset, double width, bool octaves) -> nb::object {
+        Panels panels = panels_of<false, true>(x, nullptr, width, octaves, offset);
+        const Profile p = panels.profile;
+        if (p.missing) return nb::none();
+        return nb::make_tuple(p.low, p.high, p.checksum, columns_of(std::move(panels)));
+    });
     m.def("panel_gauss", [](Grid moments) {
         require(moments.shape(1) == kMoments);
         Vector nodes(moments.shape(0) * kNodes), weights(nodes.size());
@@ -42,6 +58,25 @@ inline void bind_scans(nb::module_& m) {
                            : piecewise(Linear(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data());
         });
     });
+    m.def(
+        "exp_within",
+        [](Array<double, 2> a, Column peaks, Array<const int64_t, 1> first, Array<const int64_t, 1> stop) {
+            require(peaks.size() == a.shape(0) && first.size() == a.shape(0) && stop.size() == a.shape(0));
+            unlocked([&] { exp_within(a.data(), a.shape(0), a.shape(1), peaks.data(), first.data(), stop.data()); });
+        },
+        "log_kernel"_a.noconvert(), "peaks"_a, "first"_a, "stop"_a);
+    m.def(
+        "condense",
+        [](Column x, Column sigma, Weights weights, Column atoms, Column masses, double least) {
+            require(sigma.size() == x.size() && masses.size() == atoms.size() && x.size() < (size_t{1} << 31));
+            const double* w = pointer(weights, x.size());
+            Condensed c = unlocked([&] {
+                return Condenser(atoms.data(), masses.data(), atoms.size()).run(x.data(), sigma.data(), w, x.size(), least);
+            });
+            return nb::make_tuple(give(std::move(c.marginal)), give(std::move(c.x)), give(std::move(c.sigma)),
+                                  give(std::move(c.factors)));
+        },
+        "x"_a, "sigma"_a, "weights"_a.none(), "atoms"_a, "masses"_a, "least"_a);
     m.def(
         "tabulate",
         [](std::vector<Column> columns, Weights weights, size_t limit) {
