@@ -56,15 +56,13 @@ class Piecewise:
             good = sizes[:, 8] + sizes[:, 9] <= 1e-10 * (sizes[:, 1] + sizes[:, 2]) + 4e-15 * np.abs(values[:, 0])
             table = np.einsum("pj,jk->pk", series[:, :8], _TO_POWERS)
             table[:, 0] += values[:, 0]
-        self.tables = table.reshape(-1, widths.size, 8)
-        self.tables[:, ~good.reshape(-1, widths.size).all(axis=0) | (widths <= 0)] = np.nan
+        self.table = table.reshape(-1, widths.size, 8).swapaxes(0, 1).copy()
+        self.table[~good.reshape(-1, widths.size).all(axis=0) | (widths <= 0)] = np.nan
 
     def __call__(self, x: Array) -> Array:
-        columns = np.empty((len(self.tables), x.size))
-        place = self.lattice.width, self.lattice.octaves, self.origin
-        misses = [kernels.piecewise(x, *place, table, out) for table, out in zip(self.tables, columns, strict=True)]
+        columns = np.empty((self.table.shape[1], x.size))
         out = columns.T if self.shape else columns[0]
-        if any(misses):
+        if kernels.piecewise(x, self.lattice.width, self.lattice.octaves, self.origin, self.table, columns):
             missed = np.flatnonzero(np.isnan(columns[0]))
             out[missed] = self.function(x[missed])
         return out

@@ -51,11 +51,12 @@ inline void bind_scans(nb::module_& m) {
         });
         return nb::make_tuple(give(std::move(nodes), kNodes), give(std::move(weights), kNodes));
     });
-    m.def("piecewise", [](Column x, double width, bool octaves, double origin, Grid table, Array<double, 1> out) {
-        require(table.shape(1) == kMoments && out.size() == x.size());
+    m.def("piecewise", [](Column x, double width, bool octaves, double origin, Array<const double, 3> table, Array<double, 2> out) {
+        const size_t size = table.shape(0), count = table.shape(1);
+        require(table.shape(2) == kMoments && count && out.shape(0) == count && out.shape(1) == x.size());
         return unlocked([&] {
-            return octaves ? piecewise(Octaves(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data())
-                           : piecewise(Linear(width), origin, table.data(), table.shape(0), x.data(), x.size(), out.data());
+            return octaves ? piecewise(Octaves(width), origin, table.data(), size, count, x.data(), x.size(), out.data())
+                           : piecewise(Linear(width), origin, table.data(), size, count, x.data(), x.size(), out.data());
         });
     });
     m.def(

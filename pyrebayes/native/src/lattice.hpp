@@ -104,17 +104,22 @@ inline void add_four(double* table, const Located& at, size_t i, const double* w
 #endif
 }
 
-// The sum of c[k] * u^k, by folding the coefficients in half three times.
-inline double polynomial(const double* c, double u) {
+// For four points, the sum of c[offset + k] * u^k, by folding the coefficients in half three times.
+inline void four_polynomials(const double* const* c, size_t offset, const double* u, double* out) {
 #if defined(__AVX2__)
-    const __m256d one = _mm256_set1_pd(u), two = _mm256_mul_pd(one, one);
-    const __m256d half = _mm256_fmadd_pd(_mm256_loadu_pd(c + 4), _mm256_mul_pd(two, two), _mm256_loadu_pd(c));
-    const __m128d pair =
-        _mm_fmadd_pd(_mm256_extractf128_pd(half, 1), _mm256_castpd256_pd128(two), _mm256_castpd256_pd128(half));
-    return _mm_cvtsd_f64(pair) + u * _mm_cvtsd_f64(_mm_unpackhi_pd(pair, pair));
+    const __m256d one = _mm256_loadu_pd(u), two = _mm256_mul_pd(one, one);
+    __m256d sums[4];
+    for (size_t k = 0; k < 8; k += 2) {  // two coefficients of each point, transposed to a register for each power
+        const auto pairs = [&](size_t j) { return _mm256_loadu2_m128d(c[j + 2] + offset + k, c[j] + offset + k); };
+        sums[k / 2] = _mm256_fmadd_pd(_mm256_unpackhi_pd(pairs(0), pairs(1)), one, _mm256_unpacklo_pd(pairs(0), pairs(1)));
+    }
+    const __m256d low = _mm256_fmadd_pd(sums[1], two, sums[0]), high = _mm256_fmadd_pd(sums[3], two, sums[2]);
+    _mm256_storeu_pd(out, _mm256_fmadd_pd(high, _mm256_mul_pd(two, two), low));
 #else
-    const double u2 = u * u, u4 = u2 * u2;
-    return ((c[0] + u4 * c[4]) + u2 * (c[2] + u4 * c[6])) + u * ((c[1] + u4 * c[5]) + u2 * (c[3] + u4 * c[7]));
+    for (size_t j = 0; j < 4; ++j) {
+        const double *a = c[j] + offset, one = u[j], two = one * one;
+        out[j] = (a[0] + one * a[1]) + two * (a[2] + one * a[3]) + two * two * ((a[4] + one * a[5]) + two * (a[6] + one * a[7]));
+    }
 #endif
 }
 
@@ -203,22 +208,28 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     return out;
 }
 
-// Evaluates a degree-7 polynomial on each of `size` consecutive panels, the first holding `origin`.
-// Points outside them get NaN. Returns how many results are NaN.
+// Evaluates `count` degree-7 polynomials on each of `size` consecutive panels, the first holding `origin`, into a
+// row of `out` each. Points outside them get NaN. Returns how many of the first row's results are NaN.
 template <class Lattice>
-size_t piecewise(const Lattice lattice, double origin, const double* coefficients, size_t size, const double* x,
+size_t piecewise(const Lattice lattice, double origin, const double* table, size_t size, size_t count, const double* x,
                  size_t n, double* out) {
-    Aligned store((size + 2) * kMoments);
-    double* table = store.data();
-    std::fill_n(std::copy_n(coefficients, size * kMoments, std::fill_n(table, kMoments, kNaN)), kMoments, kNaN);
-    Located at;
+    const Vector outside(count * kMoments, kNaN);
+    Located at{};
+    const double* rows[kBatch];
+    double values[kBatch];
     size_t missed = 0;
     for (size_t start = 0; start < n; start += kBatch) {
-        const size_t count = std::min(kBatch, n - start);
-        locate(lattice, lattice.key(origin), size, x + start, count, at);
-        for (size_t i = 0; i < count; ++i) out[start + i] = polynomial(table + at.slot(i) * kMoments, at.local[i]);
-        worked(count);
-        for (size_t i = 0; i < count; ++i) missed += out[start + i] != out[start + i];
+        const size_t length = std::min(kBatch, n - start);
+        locate(lattice, lattice.key(origin), size, x + start, length, at);
+        for (size_t i = 0; i < padded(length); ++i)
+            rows[i] = at.slot(i) - 1 < size ? table + (at.slot(i) - 1) * count * kMoments : outside.data();
+        for (size_t k = 0; k < count; ++k) {
+            double* const row = out + k * n + start, *const to = length == kBatch ? row : values;
+            for (size_t i = 0; i < length; i += 4) four_polynomials(rows + i, k * kMoments, at.local + i, to + i);
+            if (to != row) std::copy_n(values, length, row);
+        }
+        for (size_t i = 0; i < length; ++i) missed += out[start + i] != out[start + i];
+        worked(count * length);
     }
     return missed;
 }

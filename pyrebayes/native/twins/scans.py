@@ -77,19 +77,19 @@ def profile_with_moments(
 
 
 def piecewise(x: Array, width: float, octaves: bool, origin: float, table: Array, out: Array) -> int:
-    """Fill `out` from one polynomial a panel, the first panel holding `origin`; count the NaNs.
+    """Fill each row of `out` from one polynomial a panel, the first panel holding `origin`; count the first row's NaNs.
 
-    `table` has a row of eight coefficients, lowest first, for each panel. Points beyond it get NaN.
+    `table` has eight coefficients, lowest first, for each panel and row. Points beyond it get NaN.
     """
     with np.errstate(invalid="ignore", over="ignore"):
         keys, local = _locate(x, width, octaves)
         keys = keys - _locate(np.array([origin]), width, octaves)[0]
         slot = np.where((keys >= 0) & (keys < len(table)), keys, len(table)).astype(np.intp)
         out[:] = 0
-        for coefficients in np.vstack([table, np.full(MOMENTS, np.nan)]).T[::-1]:
+        for coefficients in np.concatenate([table, np.full_like(table[:1], np.nan)]).T[::-1]:
             out *= local
-            out += coefficients[slot]
-    return int(np.count_nonzero(np.isnan(out)))
+            out += coefficients[:, slot]
+    return int(np.count_nonzero(np.isnan(out[0])))
 
 
 def number_rows(columns: list[Array]) -> tuple[Index, Index]:
