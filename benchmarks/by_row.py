@@ -59,7 +59,8 @@ def gridless_rows() -> Iterator[Row]:
     counts = rng.poisson(exposure * rng.gamma(2, size=exposure.size))
 
     def row(work: str, fit: Callable[..., rb.Fit], target: int) -> Row:
-        free, on_grid = in_turns(lambda: fit(v="auto"), fit, 3)
+        with warnings.catch_warnings(action="ignore", category=rb.GridWarning):
+            free, on_grid = in_turns(lambda: fit(v="auto"), fit, 3)
         return cost_row(work, free, "", "the grid fit", on_grid, target)
 
     yield row('`HGmix(v="auto")`, n=1e6', lambda **v: rb.HGmix(x, se, **v), 12)

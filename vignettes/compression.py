@@ -127,5 +127,5 @@ print(race.round({"seconds": 4, "logLik": 3, "sum of squared errors": 2, "speed-
 #   measure. `python benchmarks/paper.py` repeats it on ten data sets.
 # - The loss and the gap compare priors on one grid, here of 300 points. Neither says that the grid is fine enough;
 #   `v="auto"` does without one.
-# - Rows with their own standard errors need a rule in two dimensions, where the gap is looser. See
+# - Rows with their own standard errors need a rule in two dimensions, and their gap takes passes over the data. See
 #   [The method](../docs/method.md).
