@@ -20,6 +20,7 @@ __version__ = "0.1.0"
 #: What no fit needs is loaded on first use, which keeps the import about as quick as SciPy's.
 _LATER = {
     "conic": "medde qmedde rmedde RLR HuberSpline HodgesLehmann",
+    "models.multivariate": "MVGLmix",
     "models.partial": "partially_bayes",
     "helpers": "qKW qKW2 rKW bwKW bwKW2 KWsmooth KW2smooth L1norm traprule Finv ThreshFDR",
     "models.shrinking": "shrink",
@@ -32,6 +33,7 @@ __all__: list[str]
 if _typing.TYPE_CHECKING:
     from pyrebayes.conic import *
     from pyrebayes.helpers import *
+    from pyrebayes.models.multivariate import *
     from pyrebayes.models.partial import *
     from pyrebayes.models.shrinking import *
     from pyrebayes.models.summary import *

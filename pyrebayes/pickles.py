@@ -15,7 +15,7 @@ _ROOTS: list[type] = []
 #: Modules that pickles from version 0.1.0 name, and that are gone.
 _GONE = ("streams.cells", "streams.fitting", "streams.panels", "streams.summary")
 #: Importing these defines the classes that are loaded on first use.
-_LATER = ("models.summary", "models.shrinking", "streams.partitions", "engine.continuous")
+_LATER = ("models.summary", "models.shrinking", "streams.partitions", "engine.continuous", "models.multivariate")
 
 
 def class_name(cls: type) -> str:

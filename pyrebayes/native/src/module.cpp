@@ -1,6 +1,7 @@
 // The Python module.
 #include <chrono>
 
+#include "bind_clouds.hpp"
 #include "bind_matrices.hpp"
 #include "bind_scans.hpp"
 #include "processor.hpp"
@@ -28,4 +29,5 @@ CORE_MODULE(CORE_NAME) {
     m.def("widest_instructions", widest_instructions);
     bind_scans(m);
     bind_matrices(m);
+    bind_clouds(m);
 }

@@ -1,0 +1,254 @@
+// An upper bound on a positive sum of normal kernels over a box of the plane, by branch and bound.
+// twins/plane.py gives the reasoning.
+#pragma once
+
+#include <array>
+
+#include "matrix.hpp"
+
+namespace core {
+
+class PlaneBound {
+   public:
+    struct Box {
+        double low[2], high[2];
+    };
+
+    // `rows` has a line for each of x, y, the root's three entries, log(weight / g) and log(weight).
+    PlaneBound(Matrix rows, size_t order, double tolerance, double floor, double budget)
+        : rows_(rows), order_(order), tolerance_(tolerance), floor_(floor), budget_(budget),
+          log_allowed_(std::log(tolerance / 4 / kCramer) + std::lgamma(order + 1.0) / 2),
+          sums_(kOrder * kOrder * kLanes) {}
+
+    double run(const Box& box) {
+        Members members(rows_.columns);
+        std::iota(members.begin(), members.end(), 0);
+        double best = floor_;
+        visit(box, members, Series{}, best);
+        return bound_;
+    }
+    Vector witnesses;
+    static constexpr size_t kOrder = 26;
+
+   private:
+    using Members = std::vector<uint32_t>;
+    static constexpr double kCramer = 1.0865, kDepth = 60, kWidest = 3;
+
+    // A polynomial on [-1, 1]^2 of total degree under `order`, and a bound on all that it leaves out.
+    struct Series {
+        Vector terms;
+        size_t order = 0;
+        double error = 0;
+        double& at(size_t j, size_t k) { return terms[j * kOrder + k]; }
+        double get(size_t j, size_t k) const { return j + k < order ? terms[j * kOrder + k] : 0; }
+    };
+    struct Row {
+        double x, y, a, b, c, log_height, log_weight;
+    };
+    Row row(size_t i) const {
+        const double* p = rows_.data + i;
+        const size_t n = rows_.columns;
+        return {p[0], p[n], p[2 * n], p[3 * n], p[4 * n], p[5 * n], p[6 * n]};
+    }
+    static double clamp(double value, double low, double high) { return lesser(greater(value, low), high); }
+
+    // The least |R (t - x)|^2 in the box. It is on a side that faces x.
+    static double distance(const Row& r, const Box& box) {
+        const double x0 = box.low[0] - r.x, x1 = box.high[0] - r.x, y0 = box.low[1] - r.y, y1 = box.high[1] - r.y;
+        const double u = clamp(0, x0, x1), v = clamp(0, y0, y1);
+        const auto form = [&](double s, double t) { return r.a * s * (r.a * s) + (r.b * s + r.c * t) * (r.b * s + r.c * t); };
+        if (r.b == 0) return form(u, v);
+        return lesser(form(u, clamp(-r.b * u / r.c, y0, y1)), form(clamp(-r.b * r.c * v / (r.a * r.a + r.b * r.b), x0, x1), v));
+    }
+
+    void shrink(Box& box, const Members& members, Series& series) const {
+        Box hull{{kInf, kInf}, {-kInf, -kInf}};
+        for (uint32_t i : members) {
+            const Row r = row(i);
+            const double reach = std::sqrt(2 * greater(r.log_height + kDepth, 0.0)), slant = r.b == 0 ? 0 : r.b / r.a;
+            const double centre[] = {r.x, r.y}, rates[] = {r.a, r.c / std::sqrt(1 + slant * slant)};
+            for (size_t k = 0; k < 2; ++k) {
+                if (rates[k] == 0) continue;
+                hull.low[k] = lesser(centre[k] - reach / rates[k], hull.low[k]);
+                hull.high[k] = greater(centre[k] + reach / rates[k], hull.high[k]);
+            }
+        }
+        for (size_t k = 0; k < 2; ++k) {
+            if (hull.low[k] > hull.high[k]) hull.low[k] = hull.high[k] = 0;
+            const double low = box.low[k], high = box.high[k];
+            box.low[k] = clamp(hull.low[k], low, high);
+            box.high[k] = clamp(hull.high[k], low, high);
+        }
+        series.error += members.size() * std::exp(-kDepth);
+    }
+
+    // The quadratic part's greatest value, and the sizes of the other terms.
+    static double top_of(const Series& s) {
+        const double p = s.get(1, 0), q = s.get(0, 1), a = s.get(2, 0), b = s.get(1, 1), c = s.get(0, 2);
+        const auto line = [](double slope, double bend) {
+            return std::abs(slope) < -2 * bend ? -slope * slope / (4 * bend) : std::abs(slope) + bend;
+        };
+        double top = -kInf;
+        for (double side : {-1.0, 1.0})
+            top = std::max({top, side * p + a + line(q + side * b, c), side * q + c + line(p + side * b, a)});
+        if (const double det = 4 * a * c - b * b; a < 0 && det > 0) {
+            const double u = (b * q - 2 * c * p) / det, v = (b * p - 2 * a * q) / det;
+            if (std::abs(u) <= 1 && std::abs(v) <= 1) top = greater((p * u + q * v) / 2, top);
+        }
+        for (size_t j = 0; j < s.order; ++j)
+            for (size_t k = j < 3 ? 3 - j : 0; j + k < s.order; ++k) top += std::abs(s.get(j, k));
+        return s.get(0, 0) + top + s.error;
+    }
+
+    // Adds the rows' Taylor series about the box's centre.
+    void absorb(const Members& members, const double* centre, const double* half, Series& series) {
+        double* sums = sums_.data();
+        std::fill_n(sums, kOrder * kOrder * kLanes, 0.0);
+        const size_t across = half[1] > 0 ? order_ : 1;
+        for (size_t start = 0; start < members.size(); start += kLanes) {
+            double v[6][kLanes] = {};
+            std::fill_n(v[0], kLanes, -kInf);
+            for (size_t lane = 0; lane < kLanes && start + lane < members.size(); ++lane) {
+                const Row r = row(members[start + lane]);
+                const double z0 = r.a * (r.x - centre[0]), z1 = r.b * (r.x - centre[0]) + r.c * (r.y - centre[1]);
+                const double a = r.a * half[0], b = r.b * half[0], c = r.c * half[1];
+                const double values[] = {r.log_height - (z0 * z0 + z1 * z1) / 2, a * z0 + b * z1, c * z1, -a * a - b * b, -b * c, -c * c};
+                for (size_t f = 0; f < 6; ++f) v[f][lane] = values[f];
+            }
+            const Lanes p = load(v[1]), q = load(v[2]), a = load(v[3]), b = load(v[4]), c = load(v[5]);
+            // Derivatives, a line for each order in x. Each line has a 0 before it.
+            Lanes lines[3][kOrder + 1] = {};
+            Lanes *now = lines[0] + 1, *last = lines[1] + 1, *before = lines[2] + 1;
+            now[0] = exp_negative(load(v[0]));
+            for (size_t k = 1; k < across; ++k) now[k] = fused(q, now[k - 1], all(k - 1.0) * c * (now - 2)[k]);
+            for (size_t k = 0; k < across; ++k) store(sums + k * kLanes, load(sums + k * kLanes) + now[k]);
+            Lanes slants[kOrder];
+            for (size_t k = 0; k < across; ++k) slants[k] = all(static_cast<double>(k)) * b;
+            for (size_t j = 1; j < order_; ++j) {
+                std::swap(before, last);
+                std::swap(last, now);
+                const Lanes bend = all(j - 1.0) * a;
+                double* sum = sums + j * kOrder * kLanes;
+                for (size_t k = 0, end = std::min(across, order_ - j); k < end; ++k) {
+                    now[k] = fused(p, last[k], fused(bend, before[k], slants[k] * (last - 1)[k]));
+                    store(sum + k * kLanes, load(sum + k * kLanes) + now[k]);
+                }
+            }
+            worked(order_ * order_);
+        }
+        series.terms.resize(kOrder * kOrder);
+        series.order = order_;
+        double first = 1;
+        for (size_t j = 0; j < order_; first /= ++j) {
+            double factor = first;
+            for (size_t k = 0; j + k < order_; factor /= ++k)
+                series.at(j, k) += factor * total(load(sums + (j * kOrder + k) * kLanes));
+        }
+    }
+
+    // Puts shift + scale u in place of one variable, and gives up the highest degrees if they are tiny.
+    Series restricted(Series s, size_t axis, double shift, double scale) const {
+        const size_t along = axis ? 1 : kOrder, other = axis ? kOrder : 1;
+        double* c = s.terms.data();
+        for (size_t i = 0; i + 1 < s.order; ++i)
+            for (size_t j = s.order - 1; j-- > i;)
+                for (size_t k = 0; j + 1 + k < s.order; ++k) c[j * along + k * other] += shift * c[(j + 1) * along + k * other];
+        double power = 1;
+        for (size_t j = 0; j < s.order; ++j, power *= scale)
+            for (size_t k = 0; j + k < s.order; ++k) c[j * along + k * other] *= power;
+        for (; s.order > 3; --s.order) {
+            double size = 0;
+            for (size_t j = 0; j < s.order; ++j) size += std::abs(s.at(j, s.order - 1 - j));
+            if (size > tolerance_ / 256) break;
+            for (size_t j = 0; j < s.order; ++j) s.at(j, s.order - 1 - j) = 0;
+            s.error += size;
+        }
+        return s;
+    }
+
+    // Whether a box with this bound needs no more work.
+    bool settles(double upper, double best) const { return upper <= best + tolerance_ + 0.01 * (best - 1); }
+
+    void visit(Box box, const Members& members, Series series, double& shared_best) {
+        if (!series.order) shrink(box, members, series);
+        double centre[2], half[2], widths[2] = {0, 0};
+        for (size_t k = 0; k < 2; ++k) {
+            centre[k] = box.low[k] / 2 + box.high[k] / 2;
+            half[k] = greater(box.high[k] - centre[k], centre[k] - box.low[k]);
+        }
+        Members smooth, sharp;
+        double smooth_top = 0, sharp_top = 0, remainder = 0, last_width = -1, log_width = 0;
+        const double log_tiny = std::log(tolerance_ / 4), to_error = tolerance_ / 4;
+        for (uint32_t i : members) {
+            const Row r = row(i);
+            const double q = distance(r, box), log_top = r.log_height - q / 2, top = std::exp(log_top);
+            if (log_top - r.log_weight < log_tiny) {
+                series.error += top;
+                continue;
+            }
+            const double first = r.a * half[0], second = std::abs(r.b) * half[0] + r.c * half[1];
+            const double width = first * first + second * second;
+            if (width <= kWidest * kWidest && log_top < 600) {
+                if (width != last_width) log_width = std::log(last_width = width) / 2;
+                if (const double excess = r.log_height - q / 4 + order_ * log_width - log_allowed_; excess <= r.log_weight) {
+                    smooth.push_back(i);
+                    smooth_top += top;
+                    remainder += to_error * std::exp(excess);
+                    continue;
+                }
+            }
+            sharp.push_back(i);
+            sharp_top += top;
+            widths[0] += lesser(top, 1.0) * (r.a + std::abs(r.b)) * half[0];
+            widths[1] += lesser(top, 1.0) * r.c * half[1];
+        }
+        const size_t cost = 8 * members.size() + series.order * series.order + 32;
+        worked(8 * cost);
+        budget_ -= cost;
+        // Each peak that stands above the floor is to leave a witness, so a record holds only within a resolved box.
+        double own_best = floor_, &best = members.empty() ? shared_best : own_best;
+        double upper = top_of(series) + smooth_top + sharp_top;
+        if (!settles(upper, best) && !smooth.empty()) {
+            absorb(smooth, centre, half, series);
+            series.error += remainder;
+            upper = lesser(top_of(series) + sharp_top, upper);
+        }
+        Members().swap(smooth);
+        if (const double value = series.get(0, 0); !settles(value, best)) {
+            if (best == floor_) witnesses.resize(witnesses.size() + 3);
+            best = value;
+            std::copy_n(std::array<double, 3>{centre[0], centre[1], value}.data(), 3, witnesses.end() - 3);
+        }
+        if (sharp.empty())
+            for (size_t j = 0; j < series.order; ++j)
+                for (size_t k = j < 2 ? 2 - j : 0; j + k < series.order; ++k) {
+                    widths[0] += j * std::abs(series.at(j, k));
+                    widths[1] += k * std::abs(series.at(j, k));
+                }
+        for (size_t k = 0; k < 2; ++k)
+            if (!(box.low[k] < centre[k] && centre[k] < box.high[k])) widths[k] = -1;
+        const size_t axis = widths[1] > widths[0];
+        const bool stuck = widths[axis] < 0 || budget_ < 0 || depth_ == 400;
+        if (settles(upper, best) || stuck || (sharp.empty() && settles(upper - series.error, best) && series.error > tolerance_)) {
+            bound_ = upper == upper ? greater(upper, bound_) : kInf;
+            return;
+        }
+        ++depth_;
+        const bool rising = series.get(axis == 0, axis == 1) > 0;
+        for (bool high : {rising, !rising}) {
+            Box part = box;
+            (high ? part.low : part.high)[axis] = centre[axis];
+            const double middle = part.low[axis] / 2 + part.high[axis] / 2;
+            const double reach = greater(part.high[axis] - middle, middle - part.low[axis]);
+            visit(part, sharp, restricted(series, axis, (middle - centre[axis]) / half[axis], reach / half[axis]), best);
+        }
+        --depth_;
+    }
+
+    Matrix rows_;
+    size_t order_, depth_ = 0;
+    double tolerance_, floor_, budget_, log_allowed_, bound_ = 0;
+    Aligned sums_;
+};
+
+}  // namespace core
