@@ -211,6 +211,11 @@ def load(path: FilePath) -> Any:
         if content["kind"] == "fit":
             kind = document.defined(content["class"], Fit)
             return kind(**fits.restore(content, kind)._asdict())
+        if content["kind"] == "multivariate fit":
+            from pyrebayes.results.multivariate import MultivariateFit
+            from pyrebayes.saving.multivariate import restore
+
+            return MultivariateFit(restore(content), None)
         document.expect(content["kind"] == "summary", "it holds neither a fit nor a summary")
         if content["model"] not in MODELS:
             raise document.UnknownNameError(f"a summary for {content['model']!r:.60}, which is not defined here")

@@ -129,8 +129,8 @@ class Cloud:
         for (first, _), part in zip(pieces, ordered_map(work, pieces), strict=True):
             sums[first : first + group] += part
         self.spent += sums[:, -1].sum() * (32 + 3 * len(self.table) + curved * d * d) + len(self) * count * d / 16 + 1e6
-        both = np.hsplit(sums[:, 2 + d : -1], 2)
-        precision, scatter = (half[:, _unpacking(d)] for half in both) if curved else both
+        both = sums[:, 2 + d : -1].reshape(count, 2, curved * d * (d + 1) // 2)
+        precision, scatter = (both[..., _unpacking(d)] if curved else both).swapaxes(0, 1)
         return Slopes(sums[:, 0], sums[:, 1], sums[:, 2 : 2 + d], precision, scatter)
 
     def gram(self, points: Array, log_g: Array, sloped: bool) -> Array:

@@ -87,7 +87,7 @@ class _Fitter:
         if (rough := thinning.sketch(cloud)) is None:
             return self.search(cloud).first_guess()
         search = self.search(_in_order(rough))
-        return search.run(search.first_guess(), max(self.aim, 1e-6), thorough=False).state.prior
+        return search.run(self.start(search.cloud), max(self.aim, 1e-4 / len(rough)), thorough=False).state.prior
 
     def on_all_rows(self, compress: bool) -> Found:
         search = self.search(self.cloud)

@@ -10,7 +10,6 @@ from pyrebayes.arrays import Array, Index
 from pyrebayes.multivariate.cloud import Cloud, Slopes
 from pyrebayes.native import kernels
 
-_MOST_STEPS = 40
 #: Entries in the matrices of the points that climb together.
 _BATCH = 1 << 21
 
@@ -28,15 +27,15 @@ def metric(cloud: Cloud, slopes: Slopes) -> Array:
 def bends(slopes: Slopes, roots: Array) -> tuple[Array, Array]:
     """The eigenvalues of -D''/D in the metric, which are at most 1, and directions of length 1 there as columns."""
     inverse = np.linalg.inv(roots)
-    scatter = inverse.swapaxes(1, 2) @ (slopes.scatter / np.maximum(slopes.height, 1e-300)[:, None, None]) @ inverse
-    values, vectors = np.linalg.eigh(scatter)
-    return 1 - values, inverse @ vectors
+    curvature = (slopes.precision - slopes.scatter) / np.maximum(slopes.height, 1e-300)[:, None, None]
+    values, vectors = np.linalg.eigh(inverse.swapaxes(1, 2) @ curvature @ inverse)
+    return values, inverse @ vectors
 
 
 def leaders(points: Array, roots: Array, radius: float) -> Index:
     """For each point, an earlier one within `radius` by both their metrics, or else itself."""
     d = points.shape[1]
-    table = np.vstack([points.T, roots[:, *np.tril_indices(d)].T, np.zeros(len(points))])
+    table = np.vstack([points.T, roots[:, np.tri(d, dtype=bool)].T, np.zeros(len(points))])
     return kernels.leaders(np.ascontiguousarray(table), d, radius**2, True, len(points))
 
 
@@ -58,12 +57,13 @@ class Peaks(NamedTuple):
         return peaks.take(np.unique(leaders(peaks.places, peaks.roots, radius)))
 
 
-def _climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, share: float) -> Peaks:
+def _climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, most: int) -> Peaks:
     """Newton's method on log D in a trust region. A step that fails is replaced by the mean shift, which cannot."""
     count, d = starts.shape
     best = Peaks(starts.copy(), np.full(count, -1.0), np.zeros(count), np.zeros((count, d, d)))
     moving, trial, radius, fallback = np.arange(count), starts, np.ones(count), starts.copy()
-    for _ in range(_MOST_STEPS):
+    leading = np.ones(count, dtype=bool)
+    for _ in range(most):
         slopes = cloud.slopes(trial, log_g)
         rose = slopes.height > best.heights[moving]
         failed, moving, trial, slopes = moving[~rose], moving[rose], trial[rose], slopes.take(rose)
@@ -75,26 +75,26 @@ def _climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, share: fl
         bend, axes = bends(slopes, roots)
         pull = np.einsum("mkl,mk->ml", axes, slopes.gradient / height[:, None])
         size = np.sqrt(np.einsum("mk,mk->m", pull, pull))[:, None]
-        step = pull / np.clip(np.maximum(bend, 0) + size / radius[moving, None] * (bend < size / radius[moving, None]), 1e-12, 1)
+        step = pull / np.clip(np.maximum(bend, size / radius[moving, None]), 1e-12, 1)
         fallback[moving] = trial + np.einsum("mkl,ml->mk", axes, (pull + step / 4) / 1.25)
         gain = np.einsum("mk,mk->m", pull, step)
         # A concave point that is well under 1 need not be followed to the top.
-        going = gain > np.maximum(fineness, np.where(bend.min(axis=1) > 0, share, share / 100) * np.abs(np.log(height)))
+        going = gain > np.maximum(fineness, np.where(bend.min(axis=1) > 0, 0.02, 2e-4) * np.abs(np.log(height)))
         ahead = trial + np.einsum("mkl,ml->mk", axes, step)
-        if going.sum() > 64:  # many are on their way to the same few peaks
-            order = np.flatnonzero(going)[np.argsort(-height[going], kind="stable")]
-            going[order] = leaders(trial[order], roots[order], 0.1) == np.arange(order.size)
-        best.squares[moving[~going & (gain > 0.1 * np.abs(np.log(height))) & (gain > fineness)]] = -1
+        # Many are on their way to the same few peaks.
+        order = np.argsort(-height, kind="stable")
+        following = order[leaders(ahead[order], roots[order], 0.05) != np.arange(order.size)]
+        leading[moving[following]] = going[following] = False
         retreat = fallback[failed]
         fallback[failed] = (best.places[failed] + retreat) / 2
         moving, trial = np.r_[moving[going], failed], np.vstack([ahead[going], retreat])
         if not moving.size:
             break
-    return best.take(np.flatnonzero(best.squares >= 0))
+    return best.take(np.flatnonzero(leading))
 
 
-def climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, share: float = 0.02) -> Peaks:
-    """The peaks above the starts. Each height's log is found to `fineness`, or to that `share` of itself."""
+def climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, most: int) -> Peaks:
+    """The peaks above the starts. Each height's log is found to `fineness`, or as far as `most` steps go."""
     step = _BATCH // cloud.d**2
-    parts = [_climb(cloud, log_g, starts[at : at + step], fineness, share) for at in range(0, len(starts), step)]
+    parts = [_climb(cloud, log_g, starts[at : at + step], fineness, most) for at in range(0, len(starts), step)]
     return Peaks.joined(parts)

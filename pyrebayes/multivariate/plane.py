@@ -17,27 +17,29 @@ _FEW_ROWS = 4096
 
 def _rows(cloud: Cloud, log_g: Array) -> Array:
     """The table that `kernels.plane_bound` reads. A line is a plane whose second coordinate is missing."""
-    d, out = cloud.d, np.zeros((7, len(cloud)))
+    d, out = cloud.d, np.zeros((9, len(cloud)))
     out[:d] = cloud.table[:d]
     out[[2, 3, 4] if cloud.full else [2, 4][:d]] = 1.0 if cloud.shared else cloud.table[d:-1]
-    out[6] = np.log(cloud.weights)
-    out[5] = out[6] - log_g
+    out[5], out[6] = np.log(cloud.weights) - log_g, cloud.weights
+    if cloud.full:
+        a, b, c = out[2:5, (slanted := out[3] != 0)]
+        out[7:, slanted] = -b / c, -b * c / (a * a + b * b)
     return out
 
 
-def bound(cloud: Cloud, log_g: Array, tolerance: float, floor: float) -> tuple[float, Array]:
-    """A number that D never exceeds, and points near the peaks that stand above `floor`.
+def bound(cloud: Cloud, log_g: Array, tolerance: float) -> tuple[float, Array]:
+    """A number that D never exceeds, and points near the peaks that stand above 1.
 
-    It is within `tolerance` of the greater of `floor` and D's maximum, and a hundredth of their excess over 1.
+    It is within `tolerance` of D's maximum, and a hundredth of that's excess over 1.
     """
     rows = _rows(cloud, log_g)
-    order = int(np.clip(8 - 1.7 * np.log10(tolerance), 12, 26))
+    order = 2 * int(np.clip(5 - 0.8 * np.log10(tolerance), 6, 13))
     cuts = [[-np.inf, np.inf]] * 2
     if len(cloud) > _FEW_ROWS:
         cuts[: cloud.d] = [[-np.inf, middle, np.inf] for middle in np.median(cloud.points[::16], axis=0)]
     boxes = [np.array([*x, *y]).reshape(2, 2).T.ravel() for x, y in itertools.product(*map(itertools.pairwise, cuts))]
     budget = 1e9 + 2e4 * len(cloud)
-    parts = list(ordered_map(lambda box: kernels.plane_bound(rows, box, order, tolerance, floor, budget), boxes))
+    parts = list(ordered_map(lambda box: kernels.plane_bound(rows, box, order, tolerance, budget), boxes))
     found = np.vstack([points for _, points in parts])
     cloud.spent += 1e4 * len(cloud)
     return max(top for top, _ in parts), found[np.argsort(-found[:, 2], kind="stable"), : cloud.d]

@@ -14,7 +14,7 @@ from pyrebayes.native import kernels
 from pyrebayes.native.threads import ordered_map
 from pyrebayes.quadrature.tchakaloff import MOST_MOMENTS
 
-_BLOCK = 1 << 20
+_FEW_ROWS, _HANDS = 1 << 16, 16
 _CRAMER = 1.0865
 _MOST_DEGREE = 14
 
@@ -22,13 +22,21 @@ _MOST_DEGREE = 14
 def _thin(cloud: Cloud, weights: Array, chart: Callable[[Array], Array], degree: int) -> tuple[Index, Array]:
     """The cells are the unit cubes in `chart`, a function of the table."""
 
-    def work(index: Index | slice, masses: Array) -> tuple[Index, Array]:
-        kept, masses = kernels.recombine(list(np.ascontiguousarray(chart(cloud.table[:, index]))), masses, degree)
-        return kept + index.start if isinstance(index, slice) else index[kept], masses
+    def deal(block: tuple[int, int]) -> np.ndarray:
+        corners = np.clip(np.floor(chart(cloud.table[:, slice(*block)])[:2]), -1e9, 1e9)
+        return (3 * corners[0] + corners[-1] * (len(corners) - 1)).astype(np.int64).astype(np.uint8) % _HANDS
 
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(cloud), _BLOCK)]
-    parts = list(ordered_map(lambda block: work(block, weights[block]), blocks))
-    return parts[0] if len(parts) == 1 else work(*map(np.concatenate, zip(*parts, strict=True)))
+    def work(index: Index) -> tuple[Index, Array]:
+        kept, masses = kernels.recombine(list(chart(cloud.table.take(index, axis=1))), weights[index], degree)
+        return index[kept], masses
+
+    if len(cloud) <= _FEW_ROWS:
+        return work(np.arange(len(cloud)))
+    # Whole cells are dealt to the threads, so that each cell is thinned once.
+    hands = np.concatenate(list(ordered_map(deal, cloud.blocks(1))))
+    parts = ordered_map(lambda hand: work(np.flatnonzero(hands == hand)), np.flatnonzero(np.bincount(hands)).tolist())
+    index, masses = map(np.concatenate, zip(*parts, strict=True))
+    return index, masses
 
 
 def distinct(cloud: Cloud) -> Cloud:
@@ -70,7 +78,13 @@ def sketch(cloud: Cloud) -> Cloud | None:
         roots += 0.5
         return np.vstack([table[:d] * np.exp(1.5 * np.floor(roots[diagonal])) / 2, roots])
 
-    rule = cloud.take(*_thin(cloud, cloud.weights, chart, {1: 9, 2: 7, 3: 5, 4: 4}.get(axes, 3)))
+    # Spend an eighth of the rows: on the degree while that is cheap, and then on smaller cells.
+    corners = np.floor(chart(cloud.table[:, :: n // 4096]))
+    room = n / 8 / np.unique(corners, axis=1).shape[1]
+    degree = max([2, *(p for p in range(10) if math.comb(p + axes, p) <= min(room, 130))])
+    fineness = np.ones((axes, 1))
+    fineness[:d] = np.clip((room / math.comb(degree + axes, degree) / 2) ** (1 / d), 1, 2)
+    rule = cloud.take(*_thin(cloud, cloud.weights, lambda table: fineness * chart(table), degree))
     return rule if 3 * len(rule) < n else None
 
 

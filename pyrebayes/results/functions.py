@@ -36,7 +36,8 @@ def predict(fit: Fit, newdata: Numbers = None, Loss: float = 2, *new: Numbers, *
     >>> rb.predict(fit, [-5, 5], Loss=1, newsigma=1)
     array([-2.,  2.])
     """
-    contents_of(fit, "fit")
+    if getattr(fit, "model", None) != "MVGLmix":
+        contents_of(fit, "fit")
     return fit.predict(newdata, Loss, *new, **known)
 
 
@@ -96,7 +97,7 @@ def plot(fit: Any, kind: str | None = None, ax: Axes | None = None, **style: Any
     """
     from pyrebayes.plots import OTHERS, draw
 
-    if isinstance(fit, Fit):
+    if isinstance(fit, Fit) or getattr(fit, "model", None) == "MVGLmix":
         return fit.plot(kind, ax, **style)
     if (model := getattr(fit, "model", type(fit).__name__)) not in OTHERS:
         raise TypeError(f"fit must be the result of a mixture function or of {', '.join(OTHERS)}, not {model}")

@@ -58,10 +58,10 @@ inline void bind_clouds(nb::module_& m) {
         const Cloud cloud = cloud_of(table, d);
         return give(unlocked([&] { return leaders(cloud, limit, mutual, most); }));
     });
-    m.def("plane_bound", [](Grid rows, Column box, size_t order, double tolerance, double floor, double budget) {
-        require(rows.shape(0) == 7 && rows.shape(1) < (size_t{1} << 32) && box.size() == 4);
-        require(order >= 3 && order <= PlaneBound::kOrder);
-        PlaneBound search(view(rows), order, tolerance, floor, budget);
+    m.def("plane_bound", [](Grid rows, Column box, size_t order, double tolerance, double budget) {
+        require(rows.shape(0) == PlaneBound::kFields && rows.shape(1) < (size_t{1} << 32) && box.size() == 4);
+        require(order >= 4 && order % 2 == 0 && order <= PlaneBound::kOrder);
+        PlaneBound search(view(rows), order, tolerance, budget);
         const double bound = unlocked([&] { return search.run({{box(0), box(1)}, {box(2), box(3)}}); });
         return nb::make_tuple(bound, give(std::move(search.witnesses), 3));
     });

@@ -14,25 +14,26 @@ class PlaneBound {
         double low[2], high[2];
     };
 
-    // `rows` has a line for each of x, y, the root's three entries, log(weight / g) and log(weight).
-    PlaneBound(Matrix rows, size_t order, double tolerance, double floor, double budget)
-        : rows_(rows), order_(order), tolerance_(tolerance), floor_(floor), budget_(budget),
-          log_allowed_(std::log(tolerance / 4 / kCramer) + std::lgamma(order + 1.0) / 2),
-          sums_(kOrder * kOrder * kLanes) {}
+    PlaneBound(Matrix rows, size_t order, double tolerance, double budget)
+        : rows_(rows), order_(order), tolerance_(tolerance), budget_(budget),
+          to_remainder_(kCramer / std::sqrt(std::tgamma(order + 1.0))),
+          sums_(kOrder * kOrder * kLanes),
+          upright_(std::all_of(rows.row(3), rows.row(4), [](double b) { return b == 0; })) {}
 
     double run(const Box& box) {
         Members members(rows_.columns);
         std::iota(members.begin(), members.end(), 0);
-        double best = floor_;
+        double best = 1;
         visit(box, members, Series{}, best);
         return bound_;
     }
     Vector witnesses;
-    static constexpr size_t kOrder = 26;
+    static constexpr size_t kOrder = 26, kFields = 9;
 
    private:
     using Members = std::vector<uint32_t>;
-    static constexpr double kCramer = 1.0865, kDepth = 60, kWidest = 3;
+    static constexpr double kCramer = 1.0865, kDepth = 50, kWidest = 3;
+    static constexpr size_t kBatch = 32, kDeepest = 400;
 
     // A polynomial on [-1, 1]^2 of total degree under `order`, and a bound on all that it leaves out.
     struct Series {
@@ -43,22 +44,62 @@ class PlaneBound {
         double get(size_t j, size_t k) const { return j + k < order ? terms[j * kOrder + k] : 0; }
     };
     struct Row {
-        double x, y, a, b, c, log_height, log_weight;
+        double x, y, a, b, c, log_height;
     };
     Row row(size_t i) const {
         const double* p = rows_.data + i;
         const size_t n = rows_.columns;
-        return {p[0], p[n], p[2 * n], p[3 * n], p[4 * n], p[5 * n], p[6 * n]};
+        return {p[0], p[n], p[2 * n], p[3 * n], p[4 * n], p[5 * n]};
     }
     static double clamp(double value, double low, double high) { return lesser(greater(value, low), high); }
 
-    // The least |R (t - x)|^2 in the box. It is on a side that faces x.
-    static double distance(const Row& r, const Box& box) {
-        const double x0 = box.low[0] - r.x, x1 = box.high[0] - r.x, y0 = box.low[1] - r.y, y1 = box.high[1] - r.y;
-        const double u = clamp(0, x0, x1), v = clamp(0, y0, y1);
-        const auto form = [&](double s, double t) { return r.a * s * (r.a * s) + (r.b * s + r.c * t) * (r.b * s + r.c * t); };
-        if (r.b == 0) return form(u, v);
-        return lesser(form(u, clamp(-r.b * u / r.c, y0, y1)), form(clamp(-r.b * r.c * v / (r.a * r.a + r.b * r.b), x0, x1), v));
+    // The rows that matter in a box: those whose series there is short enough, and the others.
+    struct Sorting {
+        Members smooth, sharp;
+        double smooth_top = 0, sharp_top = 0, dropped = 0, remainder = 0, widths[2] = {0, 0};
+    };
+
+    Sorting sort(const Members& members, const Box& box, const double* half) const {
+        Sorting out;
+        const auto within = [](Lanes value, Lanes low, Lanes high) { return lesser(greater(value, low), high); };
+        for (size_t start = 0; start < members.size(); start += kBatch) {
+            const size_t count = std::min(kBatch, members.size() - start);
+            double v[kFields][kBatch], tops[kBatch], errors[kBatch];
+            for (size_t f = 0; f < kFields; ++f)
+                for (size_t i = 0; i < padded(count); ++i) v[f][i] = rows_.row(f)[members[start + std::min(i, count - 1)]];
+            for (size_t i = 0; i < count; i += kLanes) {
+                const Lanes x = load(v[0] + i), y = load(v[1] + i), a = load(v[2] + i), b = load(v[3] + i), c = load(v[4] + i);
+                const Lanes x0 = all(box.low[0]) - x, x1 = all(box.high[0]) - x, zero = all(0);
+                const Lanes y0 = all(box.low[1]) - y, y1 = all(box.high[1]) - y;
+                const auto form = [&](Lanes s, Lanes t) { return a * s * (a * s) + (b * s + c * t) * (b * s + c * t); };
+                // The least |R (t - x)|^2 in the box is on a side that faces x.
+                const Lanes u = within(zero, x0, x1), w = within(zero, y0, y1);
+                const Lanes q = lesser(form(u, within(load(v[7] + i) * u, y0, y1)), form(within(load(v[8] + i) * w, x0, x1), w));
+                const Lanes first = a * all(half[0]), second = fused(greater(b, zero - b), all(half[0]), c * all(half[1]));
+                const Lanes width = fused(first, first, second * second), log_height = load(v[5] + i);
+                Lanes error = exp_negative(lesser(fused(q, all(-0.25), log_height), all(700))) * all(to_remainder_);
+                for (size_t p = 0; p < order_; p += 2) error = error * width;
+                const Lanes log_top = fused(q, all(-0.5), log_height);
+                store(tops + i, if_below(log_top, all(600), exp_negative(log_top), all(kInf)));
+                store(errors + i, if_below(width, all(kWidest * kWidest), error, all(kInf)));
+            }
+            for (size_t i = 0; i < count; ++i) {
+                const double top = tops[i], allowed = v[6][i] * tolerance_ / 4;
+                if (top < allowed) {
+                    out.dropped += top;
+                } else if (errors[i] <= allowed && top < kInf) {
+                    out.smooth.push_back(members[start + i]);
+                    out.smooth_top += top;
+                    out.remainder += errors[i];
+                } else {
+                    out.sharp.push_back(members[start + i]);
+                    out.sharp_top += top;
+                    out.widths[0] += lesser(top, 1.0) * (v[2][i] + std::abs(v[3][i])) * half[0];
+                    out.widths[1] += lesser(top, 1.0) * v[4][i] * half[1];
+                }
+            }
+        }
+        return out;
     }
 
     void shrink(Box& box, const Members& members, Series& series) const {
@@ -100,11 +141,9 @@ class PlaneBound {
         return s.get(0, 0) + top + s.error;
     }
 
-    // Adds the rows' Taylor series about the box's centre.
-    void absorb(const Members& members, const double* centre, const double* half, Series& series) {
+    // Adds the rows' derivatives at the centre to `sums_`, for `across` orders in y.
+    void add_slanted(const Members& members, const double* centre, const double* half, size_t across) {
         double* sums = sums_.data();
-        std::fill_n(sums, kOrder * kOrder * kLanes, 0.0);
-        const size_t across = half[1] > 0 ? order_ : 1;
         for (size_t start = 0; start < members.size(); start += kLanes) {
             double v[6][kLanes] = {};
             std::fill_n(v[0], kLanes, -kInf);
@@ -136,6 +175,56 @@ class PlaneBound {
             }
             worked(order_ * order_);
         }
+    }
+
+    // Where no row's errors are correlated, each derivative is a product of one in x and one in y.
+    void add_upright(const Members& members, const double* centre, const double* half, size_t across) {
+        constexpr size_t kSteps = kBatch / kLanes;
+        Lanes lines[2][kOrder][kSteps];
+        double* sums = sums_.data();
+        for (size_t start = 0; start < members.size(); start += kBatch) {
+            const size_t count = std::min(kBatch, members.size() - start);
+            double z[2][kBatch] = {}, rates[2][kBatch] = {}, logs[kBatch];
+            std::fill_n(logs, kBatch, -kInf);
+            for (size_t i = 0; i < count; ++i) {
+                const Row r = row(members[start + i]);
+                z[0][i] = r.a * (r.x - centre[0]), rates[0][i] = r.a * half[0];
+                z[1][i] = r.c * (r.y - centre[1]), rates[1][i] = r.c * half[1];
+                logs[i] = r.log_height - (z[0][i] * z[0][i] + z[1][i] * z[1][i]) / 2;
+            }
+            for (size_t axis = 0; axis < 2; ++axis) {
+                Lanes slope[kSteps], bend[kSteps];
+                auto& line = lines[axis];
+                for (size_t i = 0; i < kSteps; ++i) {
+                    const Lanes rate = load(rates[axis] + i * kLanes);
+                    slope[i] = rate * load(z[axis] + i * kLanes), bend[i] = rate * rate;
+                    line[0][i] = axis ? all(1) : exp_negative(load(logs + i * kLanes));
+                    line[1][i] = slope[i] * line[0][i];
+                }
+                for (size_t k = 2; k < order_; ++k)
+                    for (size_t i = 0; i < kSteps; ++i)
+                        line[k][i] = fused(slope[i], line[k - 1][i], all(1.0 - k) * bend[i] * line[k - 2][i]);
+            }
+            for (size_t j = 0; j < order_; ++j) {
+                Lanes own[kSteps];
+                std::copy_n(lines[0][j], kSteps, own);
+                for (size_t k = 0, end = std::min(across, order_ - j); k < end; ++k) {
+                    double* at = sums + (j * kOrder + k) * kLanes;
+                    Lanes sum = load(at);
+                    for (size_t i = 0; i < kSteps; ++i) sum = fused(own[i], lines[1][k][i], sum);
+                    store(at, sum);
+                }
+            }
+            worked(order_ * order_ * kSteps);
+        }
+    }
+
+    // Adds the rows' Taylor series about the box's centre.
+    void absorb(const Members& members, const double* centre, const double* half, Series& series) {
+        double* sums = sums_.data();
+        std::fill_n(sums, kOrder * kOrder * kLanes, 0.0);
+        const size_t across = half[1] > 0 ? order_ : 1;
+        upright_ ? add_upright(members, centre, half, across) : add_slanted(members, centre, half, across);
         series.terms.resize(kOrder * kOrder);
         series.order = order_;
         double first = 1;
@@ -171,65 +260,41 @@ class PlaneBound {
 
     void visit(Box box, const Members& members, Series series, double& shared_best) {
         if (!series.order) shrink(box, members, series);
-        double centre[2], half[2], widths[2] = {0, 0};
+        double centre[2], half[2];
         for (size_t k = 0; k < 2; ++k) {
             centre[k] = box.low[k] / 2 + box.high[k] / 2;
             half[k] = greater(box.high[k] - centre[k], centre[k] - box.low[k]);
         }
-        Members smooth, sharp;
-        double smooth_top = 0, sharp_top = 0, remainder = 0, last_width = -1, log_width = 0;
-        const double log_tiny = std::log(tolerance_ / 4), to_error = tolerance_ / 4;
-        for (uint32_t i : members) {
-            const Row r = row(i);
-            const double q = distance(r, box), log_top = r.log_height - q / 2, top = std::exp(log_top);
-            if (log_top - r.log_weight < log_tiny) {
-                series.error += top;
-                continue;
-            }
-            const double first = r.a * half[0], second = std::abs(r.b) * half[0] + r.c * half[1];
-            const double width = first * first + second * second;
-            if (width <= kWidest * kWidest && log_top < 600) {
-                if (width != last_width) log_width = std::log(last_width = width) / 2;
-                if (const double excess = r.log_height - q / 4 + order_ * log_width - log_allowed_; excess <= r.log_weight) {
-                    smooth.push_back(i);
-                    smooth_top += top;
-                    remainder += to_error * std::exp(excess);
-                    continue;
-                }
-            }
-            sharp.push_back(i);
-            sharp_top += top;
-            widths[0] += lesser(top, 1.0) * (r.a + std::abs(r.b)) * half[0];
-            widths[1] += lesser(top, 1.0) * r.c * half[1];
-        }
+        Sorting rows = sort(members, box, half);
+        series.error += rows.dropped;
         const size_t cost = 8 * members.size() + series.order * series.order + 32;
         worked(8 * cost);
         budget_ -= cost;
-        // Each peak that stands above the floor is to leave a witness, so a record holds only within a resolved box.
-        double own_best = floor_, &best = members.empty() ? shared_best : own_best;
-        double upper = top_of(series) + smooth_top + sharp_top;
-        if (!settles(upper, best) && !smooth.empty()) {
-            absorb(smooth, centre, half, series);
-            series.error += remainder;
-            upper = lesser(top_of(series) + sharp_top, upper);
+        // Each peak that stands above 1 is to leave a witness, so a record holds only within a resolved box.
+        double own_best = 1, &best = members.empty() ? shared_best : own_best;
+        double upper = top_of(series) + rows.smooth_top + rows.sharp_top;
+        if (!settles(upper, best) && !rows.smooth.empty()) {
+            absorb(rows.smooth, centre, half, series);
+            series.error += rows.remainder;
+            upper = lesser(top_of(series) + rows.sharp_top, upper);
         }
-        Members().swap(smooth);
-        if (const double value = series.get(0, 0); !settles(value, best)) {
-            if (best == floor_) witnesses.resize(witnesses.size() + 3);
+        Members().swap(rows.smooth);
+        if (const double value = series.get(0, 0); value > best + tolerance_ / 4) {
+            if (best == 1) witnesses.resize(witnesses.size() + 3);
             best = value;
             std::copy_n(std::array<double, 3>{centre[0], centre[1], value}.data(), 3, witnesses.end() - 3);
         }
-        if (sharp.empty())
-            for (size_t j = 0; j < series.order; ++j)
-                for (size_t k = j < 2 ? 2 - j : 0; j + k < series.order; ++k) {
-                    widths[0] += j * std::abs(series.at(j, k));
-                    widths[1] += k * std::abs(series.at(j, k));
-                }
+        double* widths = rows.widths;
+        for (size_t j = 0; j < series.order && rows.sharp.empty(); ++j)
+            for (size_t k = j < 2 ? 2 - j : 0; j + k < series.order; ++k) {
+                widths[0] += j * std::abs(series.at(j, k));
+                widths[1] += k * std::abs(series.at(j, k));
+            }
         for (size_t k = 0; k < 2; ++k)
             if (!(box.low[k] < centre[k] && centre[k] < box.high[k])) widths[k] = -1;
         const size_t axis = widths[1] > widths[0];
-        const bool stuck = widths[axis] < 0 || budget_ < 0 || depth_ == 400;
-        if (settles(upper, best) || stuck || (sharp.empty() && settles(upper - series.error, best) && series.error > tolerance_)) {
+        const bool stuck = widths[axis] < 0 || budget_ < 0 || depth_ == kDeepest;
+        if (stuck || settles(upper - greater(series.error - tolerance_ / 2, 0.0), best)) {
             bound_ = upper == upper ? greater(upper, bound_) : kInf;
             return;
         }
@@ -240,15 +305,17 @@ class PlaneBound {
             (high ? part.low : part.high)[axis] = centre[axis];
             const double middle = part.low[axis] / 2 + part.high[axis] / 2;
             const double reach = greater(part.high[axis] - middle, middle - part.low[axis]);
-            visit(part, sharp, restricted(series, axis, (middle - centre[axis]) / half[axis], reach / half[axis]), best);
+            const double shift = (middle - centre[axis]) / half[axis];
+            visit(part, rows.sharp, restricted(series, axis, shift, reach / half[axis]), best);
         }
         --depth_;
     }
 
     Matrix rows_;
     size_t order_, depth_ = 0;
-    double tolerance_, floor_, budget_, log_allowed_, bound_ = 0;
+    double tolerance_, budget_, to_remainder_, bound_ = 0;
     Aligned sums_;
+    bool upright_;
 };
 
 }  // namespace core
