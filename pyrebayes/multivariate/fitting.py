@@ -187,4 +187,6 @@ def fit(data: Measurements, options: Options) -> Fitted:
     order = np.lexsort(places.T[::-1])
     usual = data.noise if data.noise.shared else None
     status = "OPTIMAL" if converged else "NOT_CONVERGED"
-    return Fitted(Vectors(places[order], masses[order]), len(data), size * (mean + constant), gap, status, usual, data.columns)
+    return Fitted(
+        Vectors(places[order], masses[order]), len(data), size * (mean + constant), gap, status, usual, data.columns
+    )

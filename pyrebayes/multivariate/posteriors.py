@@ -41,7 +41,9 @@ class Fitted:
         return self.prior.places.shape[1]
 
 
-def _blocks(prior: Vectors, rows: Measurements, work: Callable[[Measurements, Array, Array], Any], width: int = 1) -> Iterator[Any]:
+def _blocks(
+    prior: Vectors, rows: Measurements, work: Callable[[Measurements, Array, Array], Any], width: int = 1
+) -> Iterator[Any]:
     """``work(block, table, log_g)`` for each block of rows. g omits the kernels' constants."""
     step, logs = max(_ENTRIES // max(len(prior.masses) * width, 16), 8), np.log(prior.masses)
 

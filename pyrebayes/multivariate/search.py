@@ -49,7 +49,9 @@ class Search:
     def first_guess(self) -> Vectors:
         """An atom near every row."""
         cloud = self.cloud
-        leader = kernels.leaders(cloud.table, cloud.d, min(2.0 * cloud.d, math.log(len(cloud))) + 2, False, self.most_atoms)
+        leader = kernels.leaders(
+            cloud.table, cloud.d, min(2.0 * cloud.d, math.log(len(cloud))) + 2, False, self.most_atoms
+        )
         heads, group = np.unique(leader[leader >= 0], return_inverse=True)
         state = State.of(cloud, Vectors(cloud.points[heads], np.bincount(group, cloud.weights[leader >= 0])))
         for _ in range(2):
@@ -103,7 +105,9 @@ class Search:
         if np.abs(prior.places - state.prior.places).max() * self.cloud.sharpest < 1e-3 * self.settings.aim:
             return State(prior, state.log_g)
         state = State.of(self.cloud, prior)
-        return steps.weigh(self.cloud, state, state.prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
+        return (
+            steps.weigh(self.cloud, state, state.prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
+        )
 
     def _examine(self, state: State, tolerance: float) -> tuple[Peaks, float]:
         """The peaks from the atoms and a few other points, and the log of the highest."""

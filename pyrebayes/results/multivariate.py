@@ -86,7 +86,9 @@ class MultivariateFit(Result):
             rows = self._rows
             doubt &= rows.weights is not None and not rows.weights.all()
         elif se is None and cov is None and fitted.noise is None:
-            raise ValueError("the errors differed from row to row in the fit, so new rows need theirs: pass se= or cov=")
+            raise ValueError(
+                "the errors differed from row to row in the fit, so new rows need theirs: pass se= or cov="
+            )
         else:
             rows = arguments.read(x, se, cov, None, na_rm, d=fitted.d, columns=fitted.columns, usual=fitted.noise)
         if doubt:

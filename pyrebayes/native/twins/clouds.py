@@ -55,7 +55,9 @@ def log_mixture(table: Array, atoms: Array, log_masses: Array, start: int, stop:
 
 
 @serial_blas
-def kernel_slopes(table: Array, points: Array, log_g: Array, weights: Array, curved: bool, start: int, stop: int) -> Array:
+def kernel_slopes(
+    table: Array, points: Array, log_g: Array, weights: Array, curved: bool, start: int, stop: int
+) -> Array:
     """For each point, the sums of w k / g times: 1, k / g, and the score s = R'R (x - t).
 
     If `curved`, the lower triangles of R'R and of s s' follow. The last entry counts the rows that were not skipped.

@@ -19,11 +19,11 @@ labelled <- function(value, labels) {
 }
 
 # Rows are paired by position, which is unlikely to be meant if `others` are the same names in another order.
-check_order <- function(labels, others, call) {
+check_order <- function(labels, others, call, of = "estimate") {
   for (name in names(others)) {
     theirs <- others[[name]]
     if (length(theirs) == length(labels) && !identical(theirs, labels) && all(labels %in% theirs)) {
-      message <- paste(name, "has the names of estimate in another order, and rows are paired by position")
+      message <- paste(name, "has the names of", of, "in another order, and rows are paired by position")
       warning(condition(message, "PyrebayesWarning", "warning", call))
     }
   }

@@ -1,0 +1,81 @@
+"""Pictures of a fit in several dimensions, two columns at a time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.multivariate import posteriors
+from pyrebayes.multivariate.measurements import Measurements
+from pyrebayes.multivariate.posteriors import Fitted
+from pyrebayes.plots.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Subject = tuple[Fitted, Measurements | None]
+
+_MOST_POINTS = 5000
+
+
+def _pair(fit: Fitted, chosen: Any) -> list[int]:
+    """The positions of the columns to draw. A label goes before a position."""
+    if chosen is None:
+        return [0, 1][: fit.d]
+    names = fit.columns or []
+    pair = [names.index(c) if c in names else c for c in chosen] if isinstance(chosen, list | tuple) else []
+    if len(pair) != 2 or not all(isinstance(k, int | np.integer) and 0 <= k < fit.d for k in pair):
+        raise ValueError(f"columns must be two of {names or list(range(fit.d))}, not {chosen!r:.60}")
+    return pair
+
+
+def _in_view(points: Array) -> np.ndarray:
+    """Which points are complete and not far outliers."""
+    kept = np.isfinite(points).all(axis=1)
+    for line in points.T if kept.any() else ():
+        seen = line[np.isfinite(line)]
+        kept &= View.of_data(seen, np.ones(seen.size), (seen.min(), seen.max()), False, 0.0).holds(line)
+    return kept
+
+
+def _atoms(fit: Fitted, ax: Axes, pair: list[int], shown: np.ndarray, style: dict[str, Any]) -> None:
+    places, masses = fit.prior.take(shown)
+    names = [str(fit.columns[k]) if fit.columns else f"column {k}" for k in pair]
+    own = {"s": 6 + 400 * masses / fit.prior.masses.max(), "alpha": 0.6, "label": "atoms", "zorder": 3}
+    if not style.keys() & {"c", "color", "facecolor", "facecolors"}:
+        own |= {"facecolors": "none", "edgecolors": "C3", "alpha": 1.0}
+    heights = places[:, pair[1]] if fit.d > 1 else masses
+    ax.scatter(places[:, pair[0]], heights, **own | style)
+    ax.set(xlabel=names[0], ylabel=names[1] if fit.d > 1 else "mass")
+
+
+def prior(subject: Subject, ax: Axes, style: dict[str, Any]) -> None:
+    fit, pair = subject[0], _pair(subject[0], style.pop("columns", None))
+    _atoms(fit, ax, pair, np.ones(len(fit.prior.masses), dtype=bool), style)
+
+
+def shrinkage(subject: Subject, ax: Axes, style: dict[str, Any]) -> None:
+    """With no rows, or one column, there are only the atoms to draw."""
+    fit, rows = subject
+    if rows is None or fit.d == 1:
+        return prior(subject, ax, style)
+    pair = _pair(fit, style.pop("columns", None))
+    few = rows.take(np.sort(np.random.default_rng(0).choice(len(rows), min(len(rows), _MOST_POINTS), replace=False)))
+    data, means = np.where(few.noise.seen, few.x, np.nan).T[:, pair], posteriors.means(fit.prior, few)[:, pair]
+    layers = [data, means, fit.prior.places[:, pair]]
+    shown = np.split(_in_view(np.vstack(layers)), [len(few), 2 * len(few)])
+    size = float(np.clip(4000 / len(few), 3, 20))
+    ax.scatter(*data[shown[0]].T, s=size, color="0.75", linewidths=0, label="data")
+    ax.scatter(*means[shown[1]].T, s=size, color="C0", linewidths=0, label="posterior means")
+    _atoms(fit, ax, pair, shown[2], style)
+    for handle in ax.legend().legend_handles[-3:]:
+        getattr(handle, "set_sizes", len)([30])
+    notes = [f"{len(few):,} of {len(rows):,} rows"] * (len(few) < len(rows))
+    notes += [f"{100 * (1 - shown[0].mean()):.2g}% of the data is out of view or incomplete"] * (not shown[0].all())
+    notes += [f"{np.count_nonzero(~shown[2])} of the atoms out of view"] * (not shown[2].all())
+    ax.set_title("; ".join(notes), loc="right", fontsize="x-small")
+
+
+KINDS = {"shrinkage": shrinkage, "prior": prior}

@@ -1,0 +1,53 @@
+set.seed(3)
+effects <- sample(c(0, 3), 120, TRUE)
+se <- matrix(runif(240, 0.5, 1), 120, dimnames = list(NULL, c("a", "b")))
+x <- cbind(a = effects, b = -effects) + se * rnorm(240)
+rownames(x) <- paste0("r", 1:120)
+fit <- MVGLmix(x, se)
+
+test_that("the fields follow from the atoms, and keep their names", {
+  kernel <- sapply(seq_along(fit$y), function(j) dnorm(x[, 1], fit$x[j, 1], se[, 1]) * dnorm(x[, 2], fit$x[j, 2], se[, 2]))
+  expect_equal(fit$g, drop(kernel %*% fit$y))
+  expect_equal(fit$logLik, sum(log(fit$g)))
+  expect_equal(fit$dy, kernel %*% (fit$y * fit$x) / fit$g)
+  expect_equal(predict(fit, type = "cov")[, "a", "b"], drop(kernel %*% (fit$y * fit$x[, 1] * fit$x[, 2])) / fit$g - fit$dy[, 1] * fit$dy[, 2])
+  expect_output(print(fit), "n = 120, d = 2; .* gap [0-9.e-]+, OPTIMAL")
+  expect_output(print(MVGLmix(cbind(x, 0))), "an estimate")
+})
+
+test_that("tables, arrays and columns in another order give the same fit", {
+  expect_equal(MVGLmix(as.data.frame(x), as.data.frame(se)[2:1])$dy, fit$dy)
+  cov <- array(0, c(120, 2, 2))
+  for (k in 1:2) cov[, k, k] <- se[, k]^2
+  expect_equal(MVGLmix(x, cov = cov)$dy, fit$dy, tolerance = 1e-5)
+  expect_equal(MVGLmix(x[, 1], se[, 1])$logLik, HGmix(x[, 1], sigma = se[, 1], v = "auto")$logLik, tolerance = 1e-6)
+  cov[7, 1, 2] <- 0.3
+  expect_error(MVGLmix(x, cov = cov), "symmetric.*position 7")
+  expect_error(MVGLmix(x[1:2, ], 1:2), "2 by 2")
+})
+
+test_that("new rows are matched by name, and need errors unless the fit's were shared", {
+  expect_equal(predict(fit, data.frame(x, id = "a")[3:1, 3:1], se[3:1, ]), fit$dy[3:1, ])
+  expect_equal(predict(fit, x[5, ], se[5, ])[1, ], fit$dy[5, ])
+  expect_error(predict(fit, x), "need theirs")
+  for (shared in list(MVGLmix(x), MVGLmix(x, c(b = 1, a = 2)), MVGLmix(x, cov = diag(2) + 0.5))) {
+    expect_equal(predict(shared, x[1:2, ]), shared$dy[1:2, ])
+  }
+  expect_lt(predict(fit, c(3, NA), se = c(0.5, Inf))[, "b"], -2)
+  expect_true(all(is.na(predict(fit, c(3, NA), se = 1))))
+})
+
+test_that("missing rows keep their place, draws follow the seed, and it plots", {
+  holed <- replace(x, 2, NA)
+  expect_error(MVGLmix(holed, se), "position 2")
+  expect_identical(which(is.na(MVGLmix(holed, se, na.rm = TRUE)$g)), c(r2 = 2L))
+  draws <- lapply(1:2, function(i) {
+    set.seed(1)
+    predict(fit, type = "draws", size = 400)
+  })
+  expect_identical(draws[[1]], draws[[2]])
+  expect_equal(apply(draws[[1]], c(1, 3), mean), fit$dy, tolerance = 0.05)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_identical(plot(fit, c("b", "a")), fit)
+})
