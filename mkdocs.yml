@@ -31,10 +31,12 @@ nav:
       - vignettes/theory.md
       - vignettes/counts.md
       - vignettes/variances.md
+      - vignettes/multivariate.md
       - vignettes/billion_rows.md
   - Manual:
       - docs/shrink.md
       - docs/inference.md
+      - docs/multivariate.md
       - docs/method.md
       - docs/performance.md
       - docs/solvers.md
