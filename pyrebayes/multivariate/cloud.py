@@ -17,6 +17,8 @@ from pyrebayes.pickles import portable
 #: Kernel values in one piece of work. Less than this is not worth a thread.
 _PIECE = 1 << 20
 _MOST_ROWS = 1 << 16
+#: The work that a search may take: a few minutes of one core, and this much more for each row.
+_BUDGET, _BUDGET_A_ROW = 2e12, 2e6
 
 
 @portable
@@ -103,9 +105,14 @@ class Cloud:
         step = min(max(_PIECE // columns // 256 * 256, least), _MOST_ROWS)
         return [(start, min(start + step, len(self))) for start in range(0, len(self), step)]
 
-    def cost(self, points: int) -> float:
-        """Of a pass, if no kernel were skipped for being far."""
-        return len(self) * points * (16.0 + 2 * len(self.table))
+    @property
+    def cost(self) -> float:
+        """Of a pass for one point, if no row were skipped for being far."""
+        return len(self) * (16.0 + 2 * len(self.table))
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent > _BUDGET + _BUDGET_A_ROW * len(self)
 
     def log_marginal(self, prior: Vectors) -> Array:
         places, masses = prior.take(prior.masses > 0)

@@ -26,11 +26,11 @@ from pyrebayes.native.threads import serial_blas
 #: Lighter rows are raised to this share of the weight. That moves no sum, and can only raise D.
 _LIGHTEST = 1e-30
 _WIDEST = 1e100
-#: The work that a search may take: a minute or two, and this much more for each row.
-_BUDGET, _BUDGET_A_ROW = 6e11, 2e6
-#: The most atoms times rows, beyond two dimensions. There, every atom may bear on every row.
-_MOST_PAIRS = 1e9
 _MOST_CORRECTIONS = 4
+#: The least tolerance for each row, unless `rtol` is given.
+_FINEST = 1e-11
+#: With no more rows than this, a proved rule is about as long as the data.
+_FEW_ROWS = 20_000
 
 
 def _counting(rows: Measurements) -> tuple[Measurements, Array, float]:
@@ -76,8 +76,7 @@ class _Fitter:
     aim: float
 
     def search(self, cloud: Cloud) -> Search:
-        most = len(cloud) + 16 if cloud.d <= 2 else max(int(_MOST_PAIRS / len(cloud)), 500)
-        return Search(cloud, self.settings, _BUDGET + _BUDGET_A_ROW * len(cloud), most, self.snap)
+        return Search(cloud, self.settings, self.snap)
 
     def snap(self, places: Array) -> Array:
         """The nearest places that the user's units can hold."""
@@ -105,19 +104,20 @@ class _Fitter:
         return Found(state, bound + error), rule
 
     def on_cells(self) -> Found:
-        first = thinning.proved_rule(self.cloud, None, self.settings.tolerance)
+        """Solve on a rule. If that fails on the full data, the rule that proved so is nearly exact, and is next."""
+        first = thinning.proved_rule(self.cloud, None, 10 * self.settings.tolerance)
         if first is None or 2 * first[0].size > len(self.cloud):
             return self.on_all_rows(True)
-        rule: Cloud | None = self.cloud.take(*first[:2])
-        assert rule is not None
+        rule = self.cloud.take(*first[:2])
         prior = self.start(rule)
         for _ in range(_MOST_CORRECTIONS):
-            solved = self.search(_in_order(rule.take(np.arange(len(rule)), rule.weights))).run(prior, self.aim)
-            found, rule = self.judge(prior := solved.state.prior)
+            solved = self.search(_in_order(rule)).run(prior, self.aim)
+            found, better = self.judge(prior := solved.state.prior)
             if found.bound <= self.settings.tolerance or solved.bound > self.settings.tolerance:
                 return found
-            if rule is None:
+            if better is None:
                 break
+            rule = Cloud(better.d, better.table, better.weights / better.weights.sum())
         return self.search(self.cloud).run(prior, self.aim)
 
 
@@ -130,9 +130,8 @@ def _cloud(rows: Measurements, weights: Array, names: list[object] | None) -> tu
         )
     frame = Frame.of(rows)
     table = frame.table(rows)
-    if not -_WIDEST < table[: -1 if len(table) > len(seen) else None].min() or not all(
-        line.max() < _WIDEST for line in table[: -1 if len(table) > len(seen) else None]
-    ):
+    values = table if rows.noise.shared else table[:-1]
+    if not -_WIDEST < values.min() <= values.max() < _WIDEST:
         raise ValueError(
             f"x or its precision spans over {_WIDEST:g} typical standard errors, which is too wide to compute with; "
             "give a missing coordinate an infinite se"
@@ -140,53 +139,56 @@ def _cloud(rows: Measurements, weights: Array, names: list[object] | None) -> tu
     return frame, Cloud(len(seen), table, weights)
 
 
+def _settings(options: Options, size: float) -> tuple[solvers.Settings, float]:
+    """The solver's settings, and the search's aim."""
+    tolerance = options.rtol or min(1e-6, max((options.max_gap or DEFAULT_GAP) / size, _FINEST))
+    aim = options.rtol or min(tolerance / 3, 1e-8)
+    settings = dataclasses.replace(solvers.Settings.of(options, size), tolerance=tolerance, aim=aim / 10)
+    solvers.method(settings.solver)
+    return settings, aim
+
+
 @serial_blas
 def fit(data: Measurements, options: Options) -> Fitted:
     rows, weights, size = _counting(data)
     frame, cloud = _cloud(rows, weights, data.columns)
-    constants = rows.noise.log_peaks()
-    constant = float(constants[0] if rows.noise.shared else weights @ constants)
-    compress, max_gap = options.compress, options.max_gap or DEFAULT_GAP
+    constant = float(rows.noise.log_peaks()[0] if rows.noise.shared else weights @ rows.noise.log_peaks())
+    (settings, aim), compress = _settings(options, size), options.compress
     if not (compress is None or isinstance(compress, str) or (isinstance(compress, int) and cloud.shared)):
-        raise ValueError(
-            'compress must be "auto" or None for MVGLmix, or a degree J if all rows share their covariance'
-        )
-    tolerance = options.rtol or min(1e-6, max(max_gap / size, 1e-11))
-    aim = options.rtol or min(tolerance / 3, max(1e-8, 0.0))
-    settings = dataclasses.replace(solvers.Settings.of(options, size), tolerance=tolerance, aim=aim / 10)
-    solvers.method(settings.solver)
-    warn_if_slow(len(cloud), 300)
-    fitter = _Fitter(rows, frame, _in_order(cloud if compress is None else thinning.distinct(cloud)), settings, aim)
-    del cloud, weights
+        raise ValueError('compress must be "auto" or None for MVGLmix, or a degree if all rows share their covariance')
+    warn_if_slow(len(cloud), 3000)
+    cloud = _in_order(cloud if compress is None else thinning.distinct(cloud))
+    fitter = _Fitter(rows, frame, cloud, settings, aim)
     if isinstance(compress, int):
-        search = fitter.search(thinning.paper_rule(fitter.cloud, compress))
+        search = fitter.search(thinning.paper_rule(cloud, compress))
         solved = search.run(search.first_guess(), aim)
         found = fitter.judge(solved.state.prior)[0]
-    elif compress and fitter.cloud.shared and fitter.cloud.d <= 2 and len(fitter.cloud) > 20_000:
+    elif compress and cloud.shared and cloud.d <= 2 and len(cloud) > _FEW_ROWS:
         solved = found = fitter.on_cells()
     else:
         solved = found = fitter.on_all_rows(bool(compress))
 
     (places, masses), log_g = found.state
-    mean = float(fitter.cloud.weights @ log_g)
+    mean = float(cloud.weights @ log_g)
     gap = gap_from(min(found.bound, -mean), size)  # no prior lifts a row above its own peak
-    converged = min(solved.bound, -mean) <= tolerance
+    converged = min(solved.bound, -mean) <= settings.tolerance
     if not converged:
         warn(
-            f"the search stopped with {len(masses):,} atoms and a gap of {'about ' * (len(frame.centre) > 2)}{gap:.3g}, "
-            f"short of {tolerance * size:.2g}; gap says how far from the optimum the fit can be",
+            f"the search stopped with {len(masses):,} atoms and a gap of {'about ' * (cloud.d > 2)}{gap:.3g}, short of "
+            f"{settings.tolerance * size:.2g}; gap says how far from the optimum the fit can be"
+            + ". The best prior may need more atoms than can be afforded, so fit fewer columns together"
+            * (cloud.d > 5),
             ConvergenceWarning,
         )
-    elif gap > max(options.max_gap or math.log(len(data)) ** 2, tolerance * size * 1.01) and solved is not found:
+    elif solved is not found and gap > (options.max_gap or max(math.log(len(data)) ** 2, DEFAULT_GAP)):
         warn(
             f"this rule leaves a gap of {gap:.3g}: one global rule fits wide or skewed data badly, so pass a higher "
             'degree, or compress="auto"',
             CompressionWarning,
         )
-    places = frame.outward(places, rows)
-    order = np.lexsort(places.T[::-1])
-    usual = data.noise if data.noise.shared else None
+    elif gap > (options.max_gap or math.inf):
+        warn(f"gap is {gap:.3g}, and could not be brought down to max_gap={options.max_gap:g}", ConvergenceWarning)
+    prior = Vectors(frame.outward(places, rows), masses)
+    prior, usual = prior.take(np.lexsort(prior.places.T[::-1])), data.noise if data.noise.shared else None
     status = "OPTIMAL" if converged else "NOT_CONVERGED"
-    return Fitted(
-        Vectors(places[order], masses[order]), len(data), size * (mean + constant), gap, status, usual, data.columns
-    )
+    return Fitted(prior, len(data), size * (mean + constant), gap, status, usual, data.columns)

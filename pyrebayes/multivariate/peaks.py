@@ -50,11 +50,16 @@ class Peaks(NamedTuple):
     def take(self, index: Index) -> Peaks:
         return Peaks(*(part[index] for part in self))
 
+    @property
+    def excess(self) -> float:
+        """The log of the greatest height, or 0."""
+        return float(np.log(max(self.heights[0], 1.0)))
+
     @staticmethod
-    def joined(parts: list[Peaks], radius: float = 0.02) -> Peaks:
+    def joined(parts: list[Peaks]) -> Peaks:
         peaks = Peaks(*map(np.concatenate, zip(*parts, strict=True)))
         peaks = peaks.take(np.argsort(-peaks.heights, kind="stable"))
-        return peaks.take(np.unique(leaders(peaks.places, peaks.roots, radius)))
+        return peaks.take(np.unique(leaders(peaks.places, peaks.roots, 0.02)))
 
 
 def _climb(cloud: Cloud, log_g: Array, starts: Array, fineness: float, most: int) -> Peaks:

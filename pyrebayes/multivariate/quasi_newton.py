@@ -29,6 +29,8 @@ def quasi_newton(cloud: Cloud, state: State, goal: float, most: int) -> State:
     at = np.zeros((len(roots), cloud.d + 1))
     slope, history = gradient(at, slopes), list[tuple[Array, Array, float]]()
     for _ in range(most):
+        if cloud.exhausted:
+            break
         direction, shares = slope.copy(), []
         for step, change, product in reversed(history):
             shares.append(np.vdot(step, direction) / product)

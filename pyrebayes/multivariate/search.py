@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrebayes.arrays import Array
-from pyrebayes.multivariate import plane, steps
-from pyrebayes.multivariate.cloud import Vectors, Cloud
+from pyrebayes.multivariate import plane
+from pyrebayes.multivariate.cloud import Cloud, Vectors
 from pyrebayes.multivariate.newton import MOST_UNKNOWNS, newton
 from pyrebayes.multivariate.peaks import Peaks, climb, leaders, metric
 from pyrebayes.multivariate.quasi_newton import quasi_newton
 from pyrebayes.multivariate.starts import starts
-from pyrebayes.multivariate.steps import State
+from pyrebayes.multivariate.steps import State, weigh
 from pyrebayes.native import kernels
 from pyrebayes.solvers import Settings
 
@@ -25,6 +25,10 @@ _MOST_ROUNDS = 200
 _PATIENCE = 12
 #: The most atoms whose masses are found by Newton's method.
 _MOST_WEIGHED = 1500
+#: The most atoms times rows, beyond two dimensions. There, every atom may bear on every row.
+_MOST_PAIRS = 1e9
+#: The most starts times the cost of each, in one climb.
+_MOST_CLIMBING = 4e9
 
 
 class Found(NamedTuple):
@@ -37,52 +41,53 @@ class Found(NamedTuple):
 class Search:
     cloud: Cloud
     settings: Settings
-    #: The limit on `Cloud.spent`.
-    budget: float
-    most_atoms: int
     #: The nearest places that can be reported.
     snap: Callable[[Array], Array]
     damping: float = 1e-2
+    #: Atoms within this many standard errors of each other are tried as one.
     radius: float = 0.3
     rng: np.random.Generator = dataclasses.field(default_factory=lambda: np.random.default_rng(0))
 
-    def first_guess(self) -> Vectors:
-        """An atom near every row."""
-        cloud = self.cloud
-        leader = kernels.leaders(
-            cloud.table, cloud.d, min(2.0 * cloud.d, math.log(len(cloud))) + 2, False, self.most_atoms
-        )
-        heads, group = np.unique(leader[leader >= 0], return_inverse=True)
-        state = State.of(cloud, Vectors(cloud.points[heads], np.bincount(group, cloud.weights[leader >= 0])))
-        for _ in range(2):
-            state = self._em_step(state)
-        return state.prior
-
-    def _em_step(self, state: State) -> State:
-        cloud, (places, masses) = self.cloud, state.prior
-        slopes = cloud.slopes(places, state.log_g)
-        axes = np.linalg.inv(metric(cloud, slopes))
-        pull = np.einsum("mkl,mk->ml", axes, slopes.gradient / np.maximum(slopes.height, 1e-300)[:, None])
-        return State.of(cloud, Vectors(places + np.einsum("mkl,ml->mk", axes, pull), masses * slopes.height))
-
-    def _grow(self, state: State, peaks: Peaks) -> State:
-        cloud, (places, masses) = self.cloud, state.prior
-        room = min(len(masses) + 16, self.most_atoms - len(masses))
-        new = peaks.take(np.flatnonzero(peaks.heights > 1 + self.settings.aim / 4)[:room])
-        # This mass is the best one for a peak that a single row makes.
-        entry = np.minimum(new.heights * (new.heights - 1) / new.squares, 1.0)
-        places = np.vstack([places, new.places])
-        if len(places) <= _MOST_WEIGHED and not (new.heights > 4).any():
-            return steps.weigh(cloud, state, Vectors(places, np.r_[masses, 0 * entry]), self.settings)
-        for share in 0.25 ** np.arange(8):
-            if (trial := State.of(cloud, Vectors(places, np.r_[masses, share * entry]))).gain(cloud, state) > 0:
-                break
-        if len(places) <= _MOST_WEIGHED:
-            return steps.weigh(cloud, trial, trial.prior, self.settings)
-        return trial
+    @property
+    def _most_atoms(self) -> int:
+        return 2 * len(self.cloud) + 16 if self.cloud.d <= 2 else max(int(_MOST_PAIRS / len(self.cloud)), 500)
 
     def _is_small(self, state: State) -> bool:
         return len(state.prior.masses) * (self.cloud.d + 1) <= MOST_UNKNOWNS
+
+    def first_guess(self) -> Vectors:
+        """An atom near every row, moved by EM. A row whose kernel is under 1/n at every atom would want its own."""
+        cloud, limit = self.cloud, min(2.0 * self.cloud.d, math.log(len(self.cloud))) + 2
+        leader = kernels.leaders(cloud.table, cloud.d, limit, False, self._most_atoms)
+        if leader[-1] < 0:  # too many, so some rows stand for the rest
+            leader = np.arange(len(cloud)) // (run := 2 * len(cloud) // self._most_atoms + 1) * run
+        heads, group = np.unique(leader, return_inverse=True)
+        prior = Vectors(cloud.points[heads], np.asarray(np.bincount(group, cloud.weights), dtype=np.float64))
+        for _ in range(2):
+            slopes = cloud.slopes(prior.places, cloud.log_marginal(prior))
+            axes = np.linalg.inv(metric(cloud, slopes))
+            pull = np.einsum("mkl,mk->ml", axes, slopes.gradient / np.maximum(slopes.height, 1e-300)[:, None])
+            prior = Vectors(prior.places + np.einsum("mkl,ml->mk", axes, pull), prior.masses * slopes.height).tidied()
+        return prior
+
+    def _grow(self, state: State, peaks: Peaks) -> State:
+        cloud, (places, masses) = self.cloud, state.prior
+        new = peaks.take(np.flatnonzero(peaks.heights > 1 + self.settings.aim / 4))
+        if not self._is_small(state):  # a peak beside an atom is reached by moving that atom
+            roots = np.vstack([metric(cloud, cloud.slopes(places, state.log_g)), new.roots])
+            apart = leaders(np.vstack([places, new.places]), roots, self.radius / 3)[len(masses) :] >= len(masses)
+            new = new.take(np.flatnonzero(apart))
+        new = new.take(np.arange(min(len(masses) + 16, self._most_atoms - len(masses), len(new.heights))))
+        # This mass is the best one for a peak that a single row makes. Newton's steps would only double toward it.
+        entry = np.minimum(new.heights * (new.heights - 1) / new.squares, 1.0)
+        prior = Vectors(np.vstack([places, new.places]), np.r_[masses, 0 * entry])
+        if len(prior.masses) > _MOST_WEIGHED or (new.heights > 4).any():
+            for share in 0.25 ** np.arange(8):
+                trial = State.of(cloud, Vectors(prior.places, np.r_[masses, share * entry]))
+                if trial.gain(cloud, state) > -1e-15:
+                    state, prior = trial, trial.prior
+                    break
+        return weigh(cloud, state, prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
 
     def _settle(self, state: State, goal: float) -> State:
         """Pool atoms that are nearly one, and move them all."""
@@ -90,8 +95,8 @@ class Search:
         leader = leaders(prior.places, metric(cloud, cloud.slopes(prior.places, state.log_g)), self.radius)
         moved, small = State.of(cloud, prior.pooled(leader)), self._is_small(state)
         if not small:
-            moved = quasi_newton(cloud, moved, goal, 30)
-        if small or goal < 1e-5:
+            moved = quasi_newton(cloud, moved, goal, 10 if goal > 1e-3 else 30)
+        if small or (goal < 1e-5 and not cloud.exhausted):
             moved, self.damping = newton(cloud, moved, goal, self.damping, 6 if small else 4)
         if moved.beats(cloud, state):
             self.radius = min(1.5 * self.radius, 0.3)
@@ -105,48 +110,49 @@ class Search:
         if np.abs(prior.places - state.prior.places).max() * self.cloud.sharpest < 1e-3 * self.settings.aim:
             return State(prior, state.log_g)
         state = State.of(self.cloud, prior)
-        return (
-            steps.weigh(self.cloud, state, state.prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
-        )
+        return weigh(self.cloud, state, state.prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
 
-    def _examine(self, state: State, tolerance: float) -> tuple[Peaks, float]:
-        """The peaks from the atoms and a few other points, and the log of the highest."""
-        points = starts(self.cloud, state, len(state.prior.masses) + 24, self.rng)
-        peaks = climb(self.cloud, state.log_g, points, tolerance / 20, 6)
-        return peaks, math.log(max(peaks.heights[0], 1.0))
+    def _climb(self, state: State, count: float, tolerance: float, steps: int) -> Peaks:
+        """From the atoms and about `count` other points. If that is too much work, it takes those that start highest."""
+        cloud, points = self.cloud, starts(self.cloud, state, int(count), self.rng)
+        if cloud.d > 2 and len(points) > (most := int(max(_MOST_CLIMBING / cloud.cost, 500))):
+            heights = cloud.slopes(points, state.log_g, curved=False).height
+            atoms, others = np.split(np.arange(len(points)), [len(state.prior.masses)])
+            points = points[np.concatenate([k[np.argsort(-heights[k], kind="stable")[:most]] for k in (atoms, others)])]
+        return climb(cloud, state.log_g, points, tolerance / 20, steps)
 
-    def certify(self, state: State, tolerance: float, peaks: Peaks | None = None) -> tuple[Peaks, float]:
-        """The same, in earnest."""
-        cloud = self.cloud
-        if peaks is None:
-            peaks = self._examine(state, tolerance)[0]
-        if cloud.d <= 2:
-            top, points = plane.bound(cloud, state.log_g, tolerance / 2)
-        else:
-            count = np.clip(2e9 / cloud.cost(1), 500, 8000) + 4 * len(state.prior.masses)
-            top, points = 1.0, starts(cloud, state, int(count), self.rng)
-        if len(points):
-            peaks = Peaks.joined([peaks, climb(cloud, state.log_g, points, tolerance / 20, 60)])
-        return peaks, math.log(max(top, peaks.heights[0], 1.0))
+    def certify(self, state: State, tolerance: float) -> tuple[Peaks, float]:
+        """The peaks of D, sought in earnest, and `Found.bound`."""
+        cloud, places = self.cloud, state.prior.places
+        if cloud.d > 2:
+            count = len(places) * 4 + np.clip(_MOST_CLIMBING / 2 / cloud.cost, 500, 8000)
+            peaks = self._climb(state, 500 if cloud.exhausted else count, tolerance, 6 if cloud.exhausted else 60)
+            return peaks, peaks.excess
+        top, points = plane.bound(cloud, state.log_g, tolerance / 2)
+        peaks = climb(cloud, state.log_g, np.vstack([places, points]), tolerance / 20, 60)
+        return peaks, max(math.log(max(top, 1.0)), peaks.excess)
 
     def run(self, prior: Vectors, aim: float, thorough: bool = True) -> Found:
         """Go on until D is within `aim` of 1, or progress ends, or the budget is spent."""
-        cloud, state, idle, least = self.cloud, State.of(self.cloud, prior), 0, math.inf
+        cloud, state, tolerance = self.cloud, State.of(self.cloud, prior), self.settings.tolerance
+        idle, least, seen = 0, math.inf, math.inf
         for iteration in range(_MOST_ROUNDS + 1):
             # The aim is beyond what is asked, and is pursued only while that is quick.
-            goal = aim if self._is_small(state) and idle < 2 else max(aim, self.settings.tolerance / 2)
+            goal = aim if self._is_small(state) and idle < 2 else max(aim, tolerance / 2)
             state = self._snapped(state) if thorough else state
-            peaks, bound = self._examine(state, goal)
-            last = idle > _PATIENCE or cloud.spent > self.budget or iteration == _MOST_ROUNDS
+            last = idle > _PATIENCE or cloud.exhausted or iteration == _MOST_ROUNDS
             # Where new peaks keep turning up by chance, it pays to find them all at once.
-            hidden = iteration % 4 == 3 and iteration > 4 and bound > 1e-3
-            if thorough and (bound <= goal / 2 or last or hidden):
-                peaks, bound = self.certify(state, goal, peaks)
+            earnest = thorough and (last or (iteration % 4 == 3 and iteration > 4 and seen > 1e-3))
+            if not earnest:
+                peaks = self._climb(state, len(state.prior.masses) + 24, goal, 5)
+                bound = peaks.excess
+            if earnest or (thorough and bound <= goal / 2):
+                peaks, bound = self.certify(state, goal)
             self.settings.report(f"{len(cloud):,} rows, {len(state.prior.masses):,} atoms,", iteration, bound)
-            seen, before = math.log(max(peaks.heights[0], 1.0)), state
+            seen, before = peaks.excess, state
             if last or seen <= goal / 2:
                 break
             state = self._settle(self._grow(state, peaks), max(min(0.01 * seen, seen**2), 0.05 * goal))
-            gains = seen > self.settings.tolerance and state.gain(cloud, before) > 1e-3 * self.settings.tolerance
+            gains = seen > tolerance and state.gain(cloud, before) > 1e-3 * tolerance
             idle, least = 0 if gains or seen < 0.7 * least else idle + 1, min(seen, least)
         return Found(state, bound)

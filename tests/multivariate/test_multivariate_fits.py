@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from multivariate_oracles import Brute, circle, clusters, diagonal
 
 import pyrebayes as rb
-from pyrebayes.multivariate import fitting
+from pyrebayes.multivariate import cloud
 
 
 def check(fit, x, cov, weights=None, **search):
@@ -142,7 +142,7 @@ def test_the_papers_rule():
 def test_a_search_that_is_cut_short_says_so_and_its_gap_holds(monkeypatch, d):
     x, cov = clusters(200, d)
     best = rb.MVGLmix(x, cov=cov)
-    monkeypatch.setattr(fitting, "_BUDGET", -1e12)
+    monkeypatch.setattr(cloud, "_BUDGET", -1e12)
     with pytest.warns(rb.ConvergenceWarning, match="stopped"):
         fit = rb.MVGLmix(x, cov=cov)
     assert fit.status == "NOT_CONVERGED"

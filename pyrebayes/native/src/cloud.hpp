@@ -1,6 +1,8 @@
 // Sums of normal kernels over rows of several coordinates. twins/clouds.py describes the table that holds the rows.
 #pragma once
 
+#include <functional>
+
 #include "matrix.hpp"
 
 namespace core {
@@ -21,10 +23,11 @@ struct Cloud {
 template <size_t kD, Noise kNoise>
 class Tile {
    public:
-    static constexpr size_t kRows = kD && kD <= 3 ? 256 : 64, kRoom = kD ? kD : kMostDimensions;
+    static constexpr size_t kRows = kD ? 256 : 128, kRoom = kD ? kD : kMostDimensions;
     static constexpr Noise noise = kNoise;
 
-    explicit Tile(const Cloud& cloud) : cloud_(cloud), store_(cloud.fields * kRows), data_(store_.data()) {}
+    explicit Tile(const Cloud& cloud)
+        : cloud_(cloud), store_((cloud.fields + cloud.d) * kRows), data_(store_.data()), z_(data_ + cloud.fields * kRows) {}
     size_t d() const { return kD ? kD : cloud_.d; }
     size_t count() const { return count_; }
 
@@ -56,32 +59,40 @@ class Tile {
         return sum > 2 * depth;
     }
 
-    Lanes root(size_t entry, size_t i) const { return load(data_ + (d() + entry) * kRows + i); }
-
-    // The log-kernels -|z|^2 / 2 of the rows from i, with z = R (x - t).
-    Lanes exponent(const double* t, size_t i, Lanes* z) const {
-        for (size_t k = 0; k < d(); ++k) z[k] = load(data_ + k * kRows + i) - all(t[k]);
-        Lanes sum = all(0);
-        for (size_t k = d(); k-- > 0;) {
-            if constexpr (kNoise == Noise::kDiagonal) z[k] = z[k] * root(k, i);
-            if constexpr (kNoise == Noise::kFull) {
-                z[k] = z[k] * root(triangle(k) + k, i);
-                for (size_t l = 0; l < k; ++l) z[k] = fused(z[l], root(triangle(k) + l, i), z[k]);
+    // Writes each row's log-kernel -|z|^2 / 2, where z = R (x - t). The sums of several registers run side by side.
+    void exponents(const double* t, double* out) {
+        for (size_t i = 0; i < count_; i += kStep) {
+            Lanes sums[kSide] = {};
+            for (size_t k = 0; k < d(); ++k) {
+                Lanes z[kSide];
+                for (size_t s = 0; s < kSide; ++s) z[s] = load(line(k) + i + s * kLanes) - all(t[k]);
+                if constexpr (kNoise == Noise::kFull)
+                    for (size_t s = 0; s < kSide; ++s) steps_[k][s] = z[s];
+                if constexpr (kNoise != Noise::kUnit)
+                    for (size_t s = 0; s < kSide; ++s) z[s] = z[s] * root(diagonal(k), i + s * kLanes);
+                for (size_t l = 0; kNoise == Noise::kFull && l < k; ++l)
+                    for (size_t s = 0; s < kSide; ++s) z[s] = fused(steps_[l][s], root(triangle(k) + l, i + s * kLanes), z[s]);
+                for (size_t s = 0; s < kSide; ++s) {
+                    sums[s] = fused(z[s], z[s], sums[s]);
+                    store(z_ + k * kRows + i + s * kLanes, z[s]);
+                }
             }
-            sum = fused(z[k], z[k], sum);
+            for (size_t s = 0; s < kSide; ++s) store(out + i + s * kLanes, sums[s] * all(-0.5));
         }
-        return sum * all(-0.5);
     }
 
-    // Turns z into R'z, the gradient of the log-kernel in t.
-    void to_score(size_t i, Lanes* z) const {
-        for (size_t l = 0; l < d(); ++l) {
-            if constexpr (kNoise == Noise::kDiagonal) z[l] = z[l] * root(l, i);
-            if constexpr (kNoise == Noise::kFull) {
-                z[l] = z[l] * root(triangle(l) + l, i);
-                for (size_t k = l + 1; k < d(); ++k) z[l] = fused(z[k], root(triangle(k) + l, i), z[l]);
+    // Turns the last z into R'z, the log-kernel's gradient in t, with a line of kRows for each coordinate.
+    const double* scores() {
+        for (size_t i = 0; kNoise != Noise::kUnit && i < count_; i += kStep)
+            for (size_t l = 0; l < d(); ++l) {
+                Lanes sums[kSide];
+                for (size_t s = 0, at = i; s < kSide; ++s, at += kLanes) sums[s] = load(z_ + l * kRows + at) * root(diagonal(l), at);
+                for (size_t k = l + 1; kNoise == Noise::kFull && k < d(); ++k)
+                    for (size_t s = 0, at = i; s < kSide; ++s, at += kLanes)
+                        sums[s] = fused(load(z_ + k * kRows + at), root(triangle(k) + l, at), sums[s]);
+                for (size_t s = 0; s < kSide; ++s) store(z_ + l * kRows + i + s * kLanes, sums[s]);
             }
-        }
+        return z_;
     }
 
     // Entry (k, l) of R'R, for l <= k.
@@ -94,9 +105,15 @@ class Tile {
     }
 
    private:
+    static constexpr size_t kSide = 4, kStep = kSide * kLanes;
+    static constexpr size_t diagonal(size_t k) { return kNoise == Noise::kFull ? triangle(k) + k : k; }
+    const double* line(size_t f) const { return data_ + f * kRows; }
+    Lanes root(size_t entry, size_t i) const { return load(line(d() + entry) + i); }
+
+    Lanes steps_[kRoom][kSide];
     Cloud cloud_;
     Aligned store_;
-    double* data_;
+    double *data_, *z_;
     size_t count_ = 0;
     double low_[kRoom], high_[kRoom], rate_ = 1;
 };
@@ -111,7 +128,6 @@ void with_noise(const Cloud& cloud, Work work) {
 template <class Work>
 void with_tile(const Cloud& cloud, Work work) {
     if (cloud.d == 2) return with_noise<2>(cloud, work);
-    if (cloud.d == 3) return with_noise<3>(cloud, work);
     with_noise<0>(cloud, work);
 }
 
@@ -124,8 +140,7 @@ inline Lanes exp_capped(Lanes x) { return exp_negative(lesser(x, all(kCeiling)))
 
 template <class T>
 void log_mixture(T& tile, Matrix atoms, const double* log_masses, size_t start, size_t stop, double* out) {
-    double sums[T::kRows], tops[T::kRows];
-    Lanes z[T::kRoom];
+    double sums[T::kRows], tops[T::kRows], logs[T::kRows];
     const auto add = [&](double depth) {
         bool skipped = false;
         std::fill_n(sums, T::kRows, 0.0);
@@ -134,10 +149,9 @@ void log_mixture(T& tile, Matrix atoms, const double* log_masses, size_t start, 
                 skipped = true;
                 continue;
             }
-            for (size_t i = 0; i < tile.count(); i += kLanes) {
-                const Lanes exponent = tile.exponent(atoms.row(j), i, z) + all(log_masses[j]) - load(tops + i);
-                store(sums + i, load(sums + i) + exp_negative(exponent));
-            }
+            tile.exponents(atoms.row(j), logs);
+            for (size_t i = 0; i < tile.count(); i += kLanes)
+                store(sums + i, load(sums + i) + exp_negative(load(logs + i) + all(log_masses[j]) - load(tops + i)));
         }
         return skipped;
     };
@@ -147,9 +161,10 @@ void log_mixture(T& tile, Matrix atoms, const double* log_masses, size_t start, 
         const double least = std::exp(add(2 * kNegligible) ? -kNegligible : kFlush + 2 * kNegligible);
         if (smallest(sums, tile.count()) < least) {  // a row is far from every atom
             std::fill_n(tops, T::kRows, std::numeric_limits<double>::lowest());
-            for (size_t j = 0; j < atoms.rows; ++j)
-                for (size_t i = 0; i < tile.count(); i += kLanes)
-                    store(tops + i, greater(tile.exponent(atoms.row(j), i, z) + all(log_masses[j]), load(tops + i)));
+            for (size_t j = 0; j < atoms.rows; ++j) {
+                tile.exponents(atoms.row(j), logs);
+                for (size_t i = 0; i < tile.count(); ++i) tops[i] = greater(logs[i] + log_masses[j], tops[i]);
+            }
             add(kInf);
         }
         for (size_t i = 0; i < tile.count(); ++i) out[i] = std::log(sums[i]) + tops[i];
@@ -165,27 +180,23 @@ void kernel_slopes(T& tile, Matrix points, const double* log_g, const double* we
     constexpr size_t kRows = T::kRows;
     const size_t d = tile.d(), width = slope_count(d, curved);
     double logs[kRows], mass[kRows], terms[kRows];
-    Aligned score_store(d * kRows), pull_store(kRows), precision_store(curved ? triangle(d) * kRows : 0);
-    double *scores = score_store.data(), *pulls = pull_store.data(), *precisions = precision_store.data();
-    Lanes z[T::kRoom];
+    Aligned pull_store(kRows), precision_store(curved ? triangle(d) * kRows : 0);
+    double *pulls = pull_store.data(), *precisions = precision_store.data();
     for (; start < stop; start += kRows) {
         tile.read(start, stop);
         tile.spread(log_g + start, kInf, logs);
         tile.spread(weights + start, 0, mass);
-        const size_t count = padded(tile.count());
+        const size_t count = (tile.count() + kLanes - 1) / kLanes * kLanes;
         const double depth = kNegligible - smallest(logs, kRows);
         bool prepared = T::noise == Noise::kUnit;
         for (size_t j = 0; j < points.rows; ++j) {
             if (tile.is_far(points.row(j), depth)) continue;
             double* sums = out + j * width;
             Lanes height = all(0), square = height;
+            tile.exponents(points.row(j), terms);
+            const double* scores = tile.scores();
             for (size_t i = 0; i < count; i += kLanes) {
-                store(terms + i, tile.exponent(points.row(j), i, z) - load(logs + i));
-                tile.to_score(i, z);
-                for (size_t k = 0; k < tile.d(); ++k) store(scores + k * kRows + i, z[k]);
-            }
-            for (size_t i = 0; i < count; i += kLanes) {
-                const Lanes ratio = exp_capped(load(terms + i)), term = ratio * load(mass + i);
+                const Lanes ratio = exp_capped(load(terms + i) - load(logs + i)), term = ratio * load(mass + i);
                 store(terms + i, term);
                 height = height + term;
                 square = fused(term, ratio, square);
@@ -235,22 +246,17 @@ std::vector<int64_t> near_points(T& tile, Matrix points, const double* log_g, si
 template <class T>
 void kernel_ratios(T& tile, Matrix points, const double* log_g, bool sloped, size_t start, size_t stop, double* out) {
     const size_t n = stop - start, each = sloped ? 1 + tile.d() : 1;
-    double logs[T::kRows];
-    Aligned line_store(each * T::kRows);
-    double* lines = line_store.data();
-    Lanes z[T::kRoom];
+    double logs[T::kRows], ratios[T::kRows];
     for (; start < stop; start += T::kRows, out += T::kRows) {
         tile.read(start, stop);
         tile.spread(log_g + start, kInf, logs);
         for (size_t j = 0; j < points.rows; ++j) {
-            for (size_t i = 0; i < tile.count(); i += kLanes) {
-                const Lanes ratio = exp_capped(tile.exponent(points.row(j), i, z) - load(logs + i));
-                store(lines + i, ratio);
-                if (!sloped) continue;
-                tile.to_score(i, z);
-                for (size_t k = 0; k < tile.d(); ++k) store(lines + (k + 1) * T::kRows + i, ratio * z[k]);
-            }
-            for (size_t k = 0; k < each; ++k) std::copy_n(lines + k * T::kRows, tile.count(), out + (j * each + k) * n);
+            tile.exponents(points.row(j), ratios);
+            for (size_t i = 0; i < tile.count(); i += kLanes) store(ratios + i, exp_capped(load(ratios + i) - load(logs + i)));
+            std::copy_n(ratios, tile.count(), out + j * each * n);
+            const double* scores = sloped ? tile.scores() : nullptr;
+            for (size_t k = 1; k < each; ++k)
+                std::transform(ratios, ratios + tile.count(), scores + (k - 1) * T::kRows, out + (j * each + k) * n, std::multiplies<>());
         }
         worked(points.rows * T::kRows * tile.d());
     }
