@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from pyrebayes.multivariate.posteriors import Fitted
 from pyrebayes.results.multivariate import MultivariateFit
 
 
+@functools.wraps(rb.MVGLmix)
 def fit(**arguments: Any) -> dict[str, Any]:
     found = rb.MVGLmix(**arguments)
     return {name: found[name] for name in found}
@@ -28,4 +30,4 @@ def ask(atoms: Any, masses: Any, what: str, rows: Any, known: Mapping[str, Any],
     found = MultivariateFit(Fitted(prior.tidied(), 0, np.nan, np.nan, "", None, None), None)
     if what == "draws":
         return found.posterior_draws(rows, size, rng=seed, **known)
-    return {"mean": found.predict, "cov": found.posterior_cov}[what](rows, **known)
+    return found.posterior_cov(rows, **known) if what == "cov" else found.predict(rows, **known)

@@ -77,8 +77,8 @@ def _standard_errors(se: Numbers, x: np.ndarray, columns: list[Any] | None, inde
     """One row or n, of d numbers."""
     (n, d), array = x.shape, as_numeric(se, "se")
     labels = list(se.index) if array.shape == (d,) and hasattr(se, "iloc") else _labels(se)
-    by_column = labels is not None and columns is not None and set(labels) == set(columns)
-    if array.shape == (n,) and n == d > 1 and (not by_column or set(index if index is not None else ()) == set(labels)):
+    rows = () if index is None else index
+    if array.shape == (n,) and n == d > 1 and not (labels and columns and set(columns) == set(labels) != set(rows)):
         raise ValueError(
             f"x is {n} by {d} and se is {_shape(array)}, which could be one for each column or one for each row; "
             f"pass it as 1 by {d} for the columns, or {n} by 1 for the rows"
@@ -145,6 +145,7 @@ def read(
             _require(bad, given, f"{name} {_NO_MISSING}", advice)
         complete[bad] = False
 
+    faults: dict[str, Mask]
     if usual is not None and se is None and cov is None:
         noise, faults, name, given = usual, {}, "se", np.empty(0)
     else:
@@ -162,7 +163,7 @@ def read(
     finite = np.isfinite(table).all()
     if not finite:
         advice = "give a missing coordinate an infinite se, or pass na_rm=True to leave those rows out"
-        missing(np.isnan(table).any(axis=0), values, "x", advice)
+        missing(np.isnan(table.max(axis=0)), values, "x", advice)
     if weights is not None:
         _check_index(weights, index, "weights")
         weights = np.array(as_column(weights, "weights"), dtype=np.float64)

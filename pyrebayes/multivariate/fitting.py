@@ -14,7 +14,7 @@ from pyrebayes.errors import CompressionWarning, ConvergenceWarning, warn
 from pyrebayes.inputs.options import DEFAULT_GAP, Options
 from pyrebayes.inputs.sample import nothing_to_fit
 from pyrebayes.multivariate import thinning
-from pyrebayes.multivariate.cloud import Vectors, Cloud
+from pyrebayes.multivariate.cloud import Cloud, Vectors
 from pyrebayes.multivariate.frame import Frame
 from pyrebayes.multivariate.measurements import Measurements
 from pyrebayes.multivariate.posteriors import Fitted
@@ -136,7 +136,7 @@ def _cloud(rows: Measurements, weights: Array, names: list[object] | None) -> tu
             f"x or its precision spans over {_WIDEST:g} typical standard errors, which is too wide to compute with; "
             "give a missing coordinate an infinite se"
         )
-    return frame, Cloud(len(seen), table, weights)
+    return frame, Cloud(rows.noise.d, table, weights)
 
 
 def _settings(options: Options, size: float) -> tuple[solvers.Settings, float]:

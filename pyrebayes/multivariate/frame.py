@@ -27,16 +27,17 @@ def _typical_root(noise: Noise) -> Array:
         own = roots @ np.linalg.inv(scale)
         sizes = np.abs(own).max(axis=(1, 2))
         stacked = (own / sizes[:, None, None]).reshape(-1, noise.d)[:, ::-1]
-        shape = np.linalg.qr(stacked, mode="r")[::-1, ::-1] * np.median(sizes) / np.sqrt(len(own))
+        shape = np.asarray(np.linalg.qr(stacked, mode="r"))[::-1, ::-1] * np.median(sizes) / np.sqrt(len(own))
         scale = np.sign(np.diag(shape))[:, None] * shape @ scale
     return scale
 
 
 def _centre(x: Array, rates: Array) -> float:
-    """The median by precision, about which the rows lose the fewest digits."""
+    """The median by precision, if it is an offset that most rows can shed without rounding, and otherwise 0."""
     order = np.argsort(x, kind="stable")
     shares = np.cumsum(rates[order] / rates.max())
-    return x[order[np.searchsorted(shares, shares[-1] / 2)]]
+    middle = x[order[np.searchsorted(shares, shares[-1] / 2)]]
+    return middle if np.mean(np.abs(x / 2 - middle / 2)[rates > 0] <= abs(middle) / 4) > 0.9 else 0.0
 
 
 @dataclasses.dataclass(frozen=True)

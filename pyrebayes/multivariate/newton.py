@@ -55,7 +55,7 @@ class _Model:
         moves = self.moves.copy()
         diagonal = np.einsum("kk->k", moves)
         diagonal += 1e-12 * np.abs(diagonal) + ((self.bend + damping) * self.stiffness).ravel() + 1e-300
-        self.factor = np.linalg.cholesky(moves)
+        self.factor = np.asarray(np.linalg.cholesky(moves))
         self.coupling = _solve(self.factor, self.cross)
         self.reduced = self.masses - self.coupling.T @ self.coupling
         self.norms = np.sqrt(np.maximum(self.reduced.diagonal(), 0) + 1e-13 * self.masses.diagonal() + 1e-300)

@@ -32,7 +32,7 @@ def _factor(given: Array) -> tuple[Array, Array, Mask, Mask, Mask]:
     seen = variances != np.inf
     with np.errstate(all="ignore"):
         cov = np.where(seen & seen[:, None], cov, np.eye(d)[..., None])
-        lacking = np.isnan(cov).any(axis=(0, 1))
+        lacking = np.asarray(np.isnan(cov).any(axis=(0, 1)))
         sd = np.sqrt(np.diagonal(cov).T)
         cov /= sd * sd[:, None]
         lopsided = (np.abs(cov - cov.swapaxes(0, 1)) > _ASYMMETRY).any(axis=(0, 1))
@@ -65,7 +65,7 @@ class Noise:
     @classmethod
     def from_errors(cls, se: Array) -> Noises:
         root = np.array(se.T, dtype=np.float64, order="C")
-        reach, bad = root.max(axis=0), (root < 1e-300).any(axis=0)
+        reach, bad = root.max(axis=0), np.fmin.reduce(root) < 1e-300
         with np.errstate(all="ignore"):
             np.reciprocal(root, out=root)
         return Noises(cls(len(root), root, reach), np.isnan(reach), {"must be positive": bad})
@@ -99,7 +99,7 @@ class Noise:
     def matrices(self) -> Array:
         """R for each column."""
         out = np.zeros((self.reach.size, self.d, self.d))
-        out[:, *(np.tril_indices(self.d) if self.full else np.diag_indices(self.d))] = self.root.T
+        out[:, np.tri(self.d, dtype=bool) if self.full else np.eye(self.d, dtype=bool)] = self.root.T
         return out
 
     def take(self, index: Any) -> Noise:

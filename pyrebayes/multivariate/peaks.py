@@ -21,7 +21,7 @@ def metric(cloud: Cloud, slopes: Slopes) -> Array:
     diagonal = np.einsum("mkk->mk", precision)
     # Where those rows all lack a coordinate, a step in it is kept to the range of the data.
     diagonal += 1e-13 * diagonal + 1e-2 / (high - low + 1) ** 2
-    return np.linalg.cholesky(precision[:, ::-1, ::-1])[:, ::-1, ::-1].swapaxes(1, 2)
+    return np.asarray(np.linalg.cholesky(precision[:, ::-1, ::-1]))[:, ::-1, ::-1].swapaxes(1, 2)
 
 
 def bends(slopes: Slopes, roots: Array) -> tuple[Array, Array]:

@@ -13,6 +13,8 @@ from pyrebayes.native.threads import ordered_map
 
 #: With fewer rows than this, the plane is not cut up for threads.
 _FEW_ROWS = 4096
+#: Allowed for rounding in the sums of the series.
+_ROUNDING = 2e-13
 
 
 def _rows(cloud: Cloud, log_g: Array) -> Array:
@@ -32,7 +34,7 @@ def bound(cloud: Cloud, log_g: Array, tolerance: float) -> tuple[float, Array]:
 
     It is within `tolerance` of D's maximum, and a hundredth of that's excess over 1.
     """
-    rows = _rows(cloud, log_g)
+    rows, tolerance = _rows(cloud, log_g), max(tolerance, _ROUNDING)
     order = 2 * int(np.clip(5 - 0.8 * np.log10(tolerance), 6, 13))
     cuts = [[-np.inf, np.inf]] * 2
     if len(cloud) > _FEW_ROWS:
@@ -42,4 +44,4 @@ def bound(cloud: Cloud, log_g: Array, tolerance: float) -> tuple[float, Array]:
     parts = list(ordered_map(lambda box: kernels.plane_bound(rows, box, order, tolerance, budget), boxes))
     found = np.vstack([points for _, points in parts])
     cloud.spent += 1e4 * len(cloud)
-    return max(top for top, _ in parts), found[np.argsort(-found[:, 2], kind="stable"), : cloud.d]
+    return max(top for top, _ in parts) + _ROUNDING, found[np.argsort(-found[:, 2], kind="stable"), : cloud.d]

@@ -107,13 +107,14 @@ class Search:
     def _snapped(self, state: State) -> State:
         """Data with a large offset leaves few digits for the atoms, and the masses must suit what is left."""
         prior = Vectors(self.snap(state.prior.places), state.prior.masses)
-        if np.abs(prior.places - state.prior.places).max() * self.cloud.sharpest < 1e-3 * self.settings.aim:
+        rounding = np.abs(prior.places - state.prior.places) + np.spacing(np.abs(prior.places))
+        if rounding.max() * self.cloud.sharpest < 0.01 * self.settings.aim:
             return State(prior, state.log_g)
         state = State.of(self.cloud, prior)
         return weigh(self.cloud, state, state.prior, self.settings) if len(prior.masses) <= _MOST_WEIGHED else state
 
     def _climb(self, state: State, count: float, tolerance: float, steps: int) -> Peaks:
-        """From the atoms and about `count` other points. If that is too much work, it takes those that start highest."""
+        """From the atoms and about `count` other points. If they are too many, it takes the highest."""
         cloud, points = self.cloud, starts(self.cloud, state, int(count), self.rng)
         if cloud.d > 2 and len(points) > (most := int(max(_MOST_CLIMBING / cloud.cost, 500))):
             heights = cloud.slopes(points, state.log_g, curved=False).height

@@ -44,7 +44,7 @@ def _crossings(cloud: Cloud, logs: Array, pairs: Index) -> tuple[Array, Array]:
 def starts(cloud: Cloud, state: State, count: int, rng: np.random.Generator) -> Array:
     """The atoms, and about `count` other points: rows that they serve worst, other rows, and points between."""
     n, places, logs = len(cloud), state.prior.places, np.log(cloud.weights) - state.log_g
-    count = min(count, 8 * n)
+    count = min(count, 8 * n + 1000, 20 * n * n + 100)
     few = min(count // 4, n)
     worst = np.sort(np.argpartition(-logs, min(2 * few, n) - 1)[: 2 * few])
     chosen = np.union1d(rng.permutation(worst)[:few], rng.integers(n, size=few)) if 2 * few < n else np.arange(n)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyrebayes import solvers
 from pyrebayes.arrays import Array
-from pyrebayes.multivariate.cloud import Vectors, Cloud
+from pyrebayes.multivariate.cloud import Cloud, Vectors
 from pyrebayes.native import kernels
 
 #: The most entries in a likelihood matrix that is held whole, for the solvers.

@@ -33,7 +33,7 @@ def _pair(fit: Fitted, chosen: Any) -> list[int]:
 
 def _in_view(points: Array) -> np.ndarray:
     """Which points are complete and not far outliers."""
-    kept = np.isfinite(points).all(axis=1)
+    kept = np.asarray(np.isfinite(points).all(axis=1))
     for line in points.T if kept.any() else ():
         seen = line[np.isfinite(line)]
         kept &= View.of_data(seen, np.ones(seen.size), (seen.min(), seen.max()), False, 0.0).holds(line)
@@ -67,8 +67,8 @@ def shrinkage(subject: Subject, ax: Axes, style: dict[str, Any]) -> None:
     layers = [data, means, fit.prior.places[:, pair]]
     shown = np.split(_in_view(np.vstack(layers)), [len(few), 2 * len(few)])
     size = float(np.clip(4000 / len(few), 3, 20))
-    ax.scatter(*data[shown[0]].T, s=size, color="0.75", linewidths=0, label="data")
-    ax.scatter(*means[shown[1]].T, s=size, color="C0", linewidths=0, label="posterior means")
+    ax.scatter(data[shown[0], 0], data[shown[0], 1], s=size, color="0.75", linewidths=0, label="data")
+    ax.scatter(means[shown[1], 0], means[shown[1], 1], s=size, color="C0", linewidths=0, label="posterior means")
     _atoms(fit, ax, pair, shown[2], style)
     for handle in ax.legend().legend_handles[-3:]:
         getattr(handle, "set_sizes", len)([30])

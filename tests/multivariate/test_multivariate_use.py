@@ -153,7 +153,8 @@ def test_saving_and_pickling(tmp_path, errors):
     np.testing.assert_array_equal(loaded.predict(X, **new), fit.dy)
     assert "dy" not in loaded
     assert not hasattr(loaded, "dy")
-    assert b"multivariate" not in (pickled := pickle.dumps(fit))
+    pickled = pickle.dumps(fit)
+    assert b"multivariate" not in pickled
     pd.testing.assert_frame_equal(pickle.loads(pickled).predict(), fit.dy)
     content = json.loads(path.read_text())
     for key, value in {"masses": [1], "atoms": [1], "columns": ["a"], "gap": -1, "noise": {"root": [1]}}.items():

@@ -24,8 +24,8 @@ _FLUSH, _CEILING = -345.0, 200.0
 
 def _roots(table: Array, d: int) -> Array:
     out = np.zeros((table.shape[1], d, d))
-    places = np.tril_indices(d) if len(table) > 2 * d + 1 else np.diag_indices(d)
-    out[:, *places] = table[d:-1].T if len(table) > d else 1.0
+    entries = np.tri(d, dtype=bool) if len(table) > 2 * d + 1 else np.eye(d, dtype=bool)
+    out[:, entries] = table[d:-1].T if len(table) > d else 1.0
     return out
 
 

@@ -131,7 +131,8 @@ class _Search:
             middle = ends[0, axis] / 2 + ends[1, axis] / 2
             shift, scale = (middle - centre[axis]) / half[axis], np.abs(ends[:, axis] - middle).max() / half[axis]
             change = _CHOOSE * shift ** np.maximum(_POWERS - _POWERS[:, None], 0) * scale ** _POWERS[:, None]
-            best = self.visit(*ends, rows, terms @ change.T if axis else change @ terms, error, best, depth + 1)
+            part = terms @ change.T if axis else change @ terms
+            best = self.visit(ends[0], ends[1], rows, part, error, best, depth + 1)
         return best if resolved else inherited
 
 
