@@ -67,6 +67,11 @@ def test_newton(core, rng):
     assert_stops(lambda: core.newton(matrix, np.full(4000, 1 / 4000), np.zeros(4000), 1e-12, 300))
 
 
+def test_a_fit_in_many_dimensions(rng):
+    x = 3 * rng.normal(size=(30_000, 20))
+    assert_stops(lambda: rb.MVGLmix(x))
+
+
 @compiled
 def test_the_quadratic_step(core):
     hessian = np.eye(4000)

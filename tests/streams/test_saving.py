@@ -55,7 +55,8 @@ def strict(path):
 
 
 def test_every_mixture_function_is_covered():
-    assert {name for name in rb.__all__ if name.endswith("mix")} <= FITS.keys()
+    # tests/multivariate covers the one whose result is not a Fit.
+    assert {name for name in rb.__all__ if name.endswith("mix")} - FITS.keys() == {"MVGLmix"}
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -20,21 +20,23 @@ inline void bind_clouds(nb::module_& m) {
         require(log_masses.size() == atoms.shape(0));
         Vector out(stop - start);
         unlocked([&] {
-            with_tile(cloud, [&](auto&& tile) { log_mixture(tile, view(atoms), log_masses.data(), start, stop, out.data()); });
+            with_tile(cloud,
+                      [&](auto&& tile) { log_mixture(tile, view(atoms), log_masses.data(), start, stop, out.data()); });
         });
         return give(std::move(out));
     });
-    m.def("kernel_slopes", [](Grid table, Grid points, Column log_g, Column weights, bool curved, size_t start, size_t stop) {
-        const Cloud cloud = cloud_of(table, points.shape(1), start, stop);
-        require(log_g.size() == cloud.n && weights.size() == cloud.n);
-        Vector out(points.shape(0) * slope_count(cloud.d, curved));
-        unlocked([&] {
-            with_tile(cloud, [&](auto&& tile) {
-                kernel_slopes(tile, view(points), log_g.data(), weights.data(), curved, start, stop, out.data());
-            });
-        });
-        return give(std::move(out), slope_count(cloud.d, curved));
-    });
+    m.def("kernel_slopes",
+          [](Grid table, Grid points, Column log_g, Column weights, bool curved, size_t start, size_t stop) {
+              const Cloud cloud = cloud_of(table, points.shape(1), start, stop);
+              require(log_g.size() == cloud.n && weights.size() == cloud.n);
+              Vector out(points.shape(0) * slope_count(cloud.d, curved));
+              unlocked([&] {
+                  with_tile(cloud, [&](auto&& tile) {
+                      kernel_slopes(tile, view(points), log_g.data(), weights.data(), curved, start, stop, out.data());
+                  });
+              });
+              return give(std::move(out), slope_count(cloud.d, curved));
+          });
     m.def("near_points", [](Grid table, Grid points, Column log_g, size_t start, size_t stop) {
         const Cloud cloud = cloud_of(table, points.shape(1), start, stop);
         require(log_g.size() == cloud.n);
@@ -50,7 +52,9 @@ inline void bind_clouds(nb::module_& m) {
         Vector out;
         unlocked([&] {
             set_zeros(out, points.shape(0) * (sloped ? 1 + cloud.d : 1) * (stop - start));
-            with_tile(cloud, [&](auto&& tile) { kernel_ratios(tile, view(points), log_g.data(), sloped, start, stop, out.data()); });
+            with_tile(cloud, [&](auto&& tile) {
+                kernel_ratios(tile, view(points), log_g.data(), sloped, start, stop, out.data());
+            });
         });
         return give(std::move(out), stop - start);
     });

@@ -27,7 +27,10 @@ class Tile {
     static constexpr Noise noise = kNoise;
 
     explicit Tile(const Cloud& cloud)
-        : cloud_(cloud), store_((cloud.fields + cloud.d) * kRows), data_(store_.data()), z_(data_ + cloud.fields * kRows) {}
+        : cloud_(cloud),
+          store_((cloud.fields + cloud.d) * kRows),
+          data_(store_.data()),
+          z_(data_ + cloud.fields * kRows) {}
     size_t d() const { return kD ? kD : cloud_.d; }
     size_t count() const { return count_; }
 
@@ -71,7 +74,8 @@ class Tile {
                 if constexpr (kNoise != Noise::kUnit)
                     for (size_t s = 0; s < kSide; ++s) z[s] = z[s] * root(diagonal(k), i + s * kLanes);
                 for (size_t l = 0; kNoise == Noise::kFull && l < k; ++l)
-                    for (size_t s = 0; s < kSide; ++s) z[s] = fused(steps_[l][s], root(triangle(k) + l, i + s * kLanes), z[s]);
+                    for (size_t s = 0; s < kSide; ++s)
+                        z[s] = fused(steps_[l][s], root(triangle(k) + l, i + s * kLanes), z[s]);
                 for (size_t s = 0; s < kSide; ++s) {
                     sums[s] = fused(z[s], z[s], sums[s]);
                     store(z_ + k * kRows + i + s * kLanes, z[s]);
@@ -86,7 +90,8 @@ class Tile {
         for (size_t i = 0; kNoise != Noise::kUnit && i < count_; i += kStep)
             for (size_t l = 0; l < d(); ++l) {
                 Lanes sums[kSide];
-                for (size_t s = 0, at = i; s < kSide; ++s, at += kLanes) sums[s] = load(z_ + l * kRows + at) * root(diagonal(l), at);
+                for (size_t s = 0, at = i; s < kSide; ++s, at += kLanes)
+                    sums[s] = load(z_ + l * kRows + at) * root(diagonal(l), at);
                 for (size_t k = l + 1; kNoise == Noise::kFull && k < d(); ++k)
                     for (size_t s = 0, at = i; s < kSide; ++s, at += kLanes)
                         sums[s] = fused(load(z_ + k * kRows + at), root(triangle(k) + l, at), sums[s]);
@@ -214,7 +219,8 @@ void kernel_slopes(T& tile, Matrix points, const double* log_g, const double* we
             prepared = true;
             double *mean = sums + 2 + d, *scatter = mean + triangle(d);
             for (size_t k = 0; k < d; ++k) {
-                for (size_t i = 0; i < count; i += kLanes) store(pulls + i, load(terms + i) * load(scores + k * kRows + i));
+                for (size_t i = 0; i < count; i += kLanes)
+                    store(pulls + i, load(terms + i) * load(scores + k * kRows + i));
                 for (size_t l = 0; l <= k; ++l) {
                     const size_t entry = triangle(k) + l;
                     scatter[entry] += dot(pulls, scores + l * kRows, count);
@@ -252,11 +258,13 @@ void kernel_ratios(T& tile, Matrix points, const double* log_g, bool sloped, siz
         tile.spread(log_g + start, kInf, logs);
         for (size_t j = 0; j < points.rows; ++j) {
             tile.exponents(points.row(j), ratios);
-            for (size_t i = 0; i < tile.count(); i += kLanes) store(ratios + i, exp_capped(load(ratios + i) - load(logs + i)));
+            for (size_t i = 0; i < tile.count(); i += kLanes)
+                store(ratios + i, exp_capped(load(ratios + i) - load(logs + i)));
             std::copy_n(ratios, tile.count(), out + j * each * n);
             const double* scores = sloped ? tile.scores() : nullptr;
             for (size_t k = 1; k < each; ++k)
-                std::transform(ratios, ratios + tile.count(), scores + (k - 1) * T::kRows, out + (j * each + k) * n, std::multiplies<>());
+                std::transform(ratios, ratios + tile.count(), scores + (k - 1) * T::kRows, out + (j * each + k) * n,
+                               std::multiplies<>());
         }
         worked(points.rows * T::kRows * tile.d());
     }

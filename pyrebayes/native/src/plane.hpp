@@ -15,7 +15,10 @@ class PlaneBound {
     };
 
     PlaneBound(Matrix rows, size_t order, double tolerance, double budget)
-        : rows_(rows), order_(order), tolerance_(tolerance), budget_(budget),
+        : rows_(rows),
+          order_(order),
+          tolerance_(tolerance),
+          budget_(budget),
           to_remainder_(kCramer / std::sqrt(std::tgamma(order + 1.0))),
           sums_(kOrder * kOrder * kLanes),
           upright_(std::all_of(rows.row(3), rows.row(4), [](double b) { return b == 0; })) {}
@@ -66,16 +69,20 @@ class PlaneBound {
             const size_t count = std::min(kBatch, members.size() - start);
             double v[kFields][kBatch], tops[kBatch], errors[kBatch];
             for (size_t f = 0; f < kFields; ++f)
-                for (size_t i = 0; i < padded(count); ++i) v[f][i] = rows_.row(f)[members[start + std::min(i, count - 1)]];
+                for (size_t i = 0; i < padded(count); ++i)
+                    v[f][i] = rows_.row(f)[members[start + std::min(i, count - 1)]];
             for (size_t i = 0; i < count; i += kLanes) {
-                const Lanes x = load(v[0] + i), y = load(v[1] + i), a = load(v[2] + i), b = load(v[3] + i), c = load(v[4] + i);
+                const Lanes x = load(v[0] + i), y = load(v[1] + i), a = load(v[2] + i), b = load(v[3] + i),
+                            c = load(v[4] + i);
                 const Lanes x0 = all(box.low[0]) - x, x1 = all(box.high[0]) - x, zero = all(0);
                 const Lanes y0 = all(box.low[1]) - y, y1 = all(box.high[1]) - y;
                 const auto form = [&](Lanes s, Lanes t) { return a * s * (a * s) + (b * s + c * t) * (b * s + c * t); };
                 // The least |R (t - x)|^2 in the box is on a side that faces x.
                 const Lanes u = within(zero, x0, x1), w = within(zero, y0, y1);
-                const Lanes q = lesser(form(u, within(load(v[7] + i) * u, y0, y1)), form(within(load(v[8] + i) * w, x0, x1), w));
-                const Lanes first = a * all(half[0]), second = fused(greater(b, zero - b), all(half[0]), c * all(half[1]));
+                const Lanes q =
+                    lesser(form(u, within(load(v[7] + i) * u, y0, y1)), form(within(load(v[8] + i) * w, x0, x1), w));
+                const Lanes first = a * all(half[0]),
+                            second = fused(greater(b, zero - b), all(half[0]), c * all(half[1]));
                 const Lanes width = fused(first, first, second * second), log_height = load(v[5] + i);
                 Lanes error = exp_negative(lesser(fused(q, all(-0.25), log_height), all(700))) * all(to_remainder_);
                 for (size_t p = 0; p < order_; p += 2) error = error * width;
@@ -151,7 +158,8 @@ class PlaneBound {
                 const Row r = row(members[start + lane]);
                 const double z0 = r.a * (r.x - centre[0]), z1 = r.b * (r.x - centre[0]) + r.c * (r.y - centre[1]);
                 const double a = r.a * half[0], b = r.b * half[0], c = r.c * half[1];
-                const double values[] = {r.log_height - (z0 * z0 + z1 * z1) / 2, a * z0 + b * z1, c * z1, -a * a - b * b, -b * c, -c * c};
+                const double values[] = {
+                    r.log_height - (z0 * z0 + z1 * z1) / 2, a * z0 + b * z1, c * z1, -a * a - b * b, -b * c, -c * c};
                 for (size_t f = 0; f < 6; ++f) v[f][lane] = values[f];
             }
             const Lanes p = load(v[1]), q = load(v[2]), a = load(v[3]), b = load(v[4]), c = load(v[5]);
@@ -241,7 +249,8 @@ class PlaneBound {
         double* c = s.terms.data();
         for (size_t i = 0; i + 1 < s.order; ++i)
             for (size_t j = s.order - 1; j-- > i;)
-                for (size_t k = 0; j + 1 + k < s.order; ++k) c[j * along + k * other] += shift * c[(j + 1) * along + k * other];
+                for (size_t k = 0; j + 1 + k < s.order; ++k)
+                    c[j * along + k * other] += shift * c[(j + 1) * along + k * other];
         double power = 1;
         for (size_t j = 0; j < s.order; ++j, power *= scale)
             for (size_t k = 0; j + k < s.order; ++k) c[j * along + k * other] *= power;

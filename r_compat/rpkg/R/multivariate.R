@@ -79,7 +79,9 @@ predict.MVGLmix <- function(object, newdata = NULL, se = NULL, ..., cov = NULL, 
     rows <- attr(object, "rows")
     errors <- attr(object, "errors")
   } else {
-    if (is.null(dim(newdata)) && is.atomic(newdata)) newdata <- if (ncol(object$x) > 1) t(newdata) else as.matrix(newdata)
+    if (is.null(dim(newdata)) && is.atomic(newdata)) {
+      newdata <- if (ncol(object$x) > 1) t(newdata) else as.matrix(newdata)
+    }
     if (!is.null(columns) && !is.null(colnames(newdata)) && !identical(colnames(newdata), columns)) {
       if (!all(columns %in% colnames(newdata))) {
         fail(paste("newdata must have the fit's columns", toString(columns)), "ValueError", call)

@@ -6,11 +6,12 @@ rownames(x) <- paste0("r", 1:120)
 fit <- MVGLmix(x, se)
 
 test_that("the fields follow from the atoms, and keep their names", {
-  kernel <- sapply(seq_along(fit$y), function(j) dnorm(x[, 1], fit$x[j, 1], se[, 1]) * dnorm(x[, 2], fit$x[j, 2], se[, 2]))
+  kernel <- apply(fit$x, 1, function(atom) dnorm(x[, 1], atom[1], se[, 1]) * dnorm(x[, 2], atom[2], se[, 2]))
   expect_equal(fit$g, drop(kernel %*% fit$y))
   expect_equal(fit$logLik, sum(log(fit$g)))
   expect_equal(fit$dy, kernel %*% (fit$y * fit$x) / fit$g)
-  expect_equal(predict(fit, type = "cov")[, "a", "b"], drop(kernel %*% (fit$y * fit$x[, 1] * fit$x[, 2])) / fit$g - fit$dy[, 1] * fit$dy[, 2])
+  products <- drop(kernel %*% (fit$y * fit$x[, 1] * fit$x[, 2])) / fit$g
+  expect_equal(predict(fit, type = "cov")[, "a", "b"], products - fit$dy[, 1] * fit$dy[, 2])
   expect_output(print(fit), "n = 120, d = 2; .* gap [0-9.e-]+, OPTIMAL")
   expect_output(print(MVGLmix(cbind(x, 0))), "an estimate")
 })
