@@ -73,6 +73,8 @@ class Cloud:
     weights: Array
     #: Roughly the multiplications done so far. Limits are set on this and not on time, so that answers repeat.
     spent: float = 0.0
+    #: The share of the usual budget that may be spent.
+    allowance: float = 1.0
 
     def __len__(self) -> int:
         return self.weights.size
@@ -112,7 +114,7 @@ class Cloud:
 
     @property
     def exhausted(self) -> bool:
-        return self.spent > _BUDGET + _BUDGET_A_ROW * len(self)
+        return self.spent > self.allowance * (_BUDGET + _BUDGET_A_ROW * len(self))
 
     def log_marginal(self, prior: Vectors) -> Array:
         places, masses = prior.take(prior.masses > 0)

@@ -59,7 +59,8 @@ class Search:
         """An atom near every row, moved by EM. A row whose kernel is under 1/n at every atom would want its own."""
         cloud, limit = self.cloud, min(2.0 * self.cloud.d, math.log(len(self.cloud))) + 2
         leader = kernels.leaders(cloud.table, cloud.d, limit, False, self._most_atoms)
-        if leader[-1] < 0:  # too many, so some rows stand for the rest
+        if leader[-1] < 0:  # Too many. Some rows stand for the rest, and long work would not reach the optimum.
+            cloud.allowance = 0.15
             leader = np.arange(len(cloud)) // (run := 2 * len(cloud) // self._most_atoms + 1) * run
         heads, group = np.unique(leader, return_inverse=True)
         prior = Vectors(cloud.points[heads], np.asarray(np.bincount(group, cloud.weights), dtype=np.float64))

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from multivariate_oracles import Brute, circle, clusters, diagonal
 
 import pyrebayes as rb
-from pyrebayes.multivariate import cloud
+from pyrebayes.multivariate import cloud, search
 
 
-def check(fit, x, cov, weights=None, **search):
+def check(fit, x, cov, weights=None, **effort):
     brute = Brute(fit, x, cov, weights)
     assert fit.status == "OPTIMAL"
     assert fit.logLik == pytest.approx(brute.log_likelihood, rel=1e-9)
     np.testing.assert_allclose(fit.dy, brute.means, atol=1e-6)
-    found = brute.gap(fit.x, **search)
+    found = brute.gap(fit.x, **effort)
     assert max(found, fit.gap) <= 0.01
     assert x.shape[1] > 2 or found <= fit.gap + 1e-9
     return brute
@@ -148,6 +148,15 @@ def test_a_search_that_is_cut_short_says_so_and_its_gap_holds(monkeypatch, d):
     assert fit.status == "NOT_CONVERGED"
     assert 0.01 < best.logLik - fit.logLik < fit.gap
     assert Brute(fit, x, cov).gap(fit.x) <= fit.gap * 1.001
+
+
+def test_a_prior_that_needs_too_many_atoms_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_PAIRS", 1)
+    monkeypatch.setattr(cloud, "_BUDGET", 0)
+    with pytest.warns(rb.ConvergenceWarning, match="fewer columns"):
+        fit = rb.MVGLmix(10 * np.random.default_rng(0).normal(size=(700, 8)))
+    assert len(fit.y) <= 500
+    assert 0 < -700 * (4 * np.log(2 * np.pi) + np.log(700)) - fit.logLik < fit.gap
 
 
 @pytest.mark.parametrize("options", [{"solver": "ipm"}, {"max_gap": 1e-7}, {"rtol": 1e-3}])
