@@ -8,6 +8,7 @@ from pyrebayes.arrays import Numbers
 from pyrebayes.inputs.options import Keywords, Options
 from pyrebayes.models.keywords import fitting_function
 from pyrebayes.multivariate import arguments, fitting
+from pyrebayes.native.threads import serial_blas
 from pyrebayes.results.multivariate import MultivariateFit
 
 __all__ = ["MVGLmix"]
@@ -49,4 +50,5 @@ def MVGLmix(
     """
     parsed = Options.parse(options)
     rows = arguments.read(x, se, cov, weights, parsed.na_rm)
-    return MultivariateFit(fitting.fit(rows, parsed), rows)
+    with serial_blas:
+        return MultivariateFit(fitting.fit(rows, parsed), rows)

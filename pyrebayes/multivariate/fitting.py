@@ -21,7 +21,6 @@ from pyrebayes.multivariate.posteriors import Fitted
 from pyrebayes.multivariate.search import Found, Search
 from pyrebayes.multivariate.steps import State
 from pyrebayes.native import warn_if_slow
-from pyrebayes.native.threads import serial_blas
 
 #: Lighter rows are raised to this share of the weight. That moves no sum, and can only raise D.
 _LIGHTEST = 1e-30
@@ -148,7 +147,6 @@ def _settings(options: Options, size: float) -> tuple[solvers.Settings, float]:
     return settings, aim
 
 
-@serial_blas
 def fit(data: Measurements, options: Options) -> Fitted:
     rows, weights, size = _counting(data)
     frame, cloud = _cloud(rows, weights, data.columns)

@@ -143,8 +143,9 @@ def test_a_search_that_is_cut_short_says_so_and_its_gap_holds(monkeypatch, d):
     x, cov = clusters(200, d)
     best = rb.MVGLmix(x, cov=cov)
     monkeypatch.setattr(cloud, "_BUDGET", -1e12)
-    with pytest.warns(rb.ConvergenceWarning, match="stopped"):
+    with pytest.warns(rb.ConvergenceWarning, match="stopped") as caught:
         fit = rb.MVGLmix(x, cov=cov)
+    assert caught[0].filename == __file__
     assert fit.status == "NOT_CONVERGED"
     assert 0.01 < best.logLik - fit.logLik < fit.gap
     assert Brute(fit, x, cov).gap(fit.x) <= fit.gap * 1.001
