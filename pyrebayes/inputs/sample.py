@@ -284,10 +284,9 @@ class Sample(Source):
         """A column as it was passed, read-only; one number if all rows share it. A long one keeps its type."""
         if name in self.shared:
             return self.shared[name]
+        column = self._arrays[name]
         self.verify()
-        view = (
-            self._arrays[name].view() if self.length > COPY_LIMIT else np.asarray(self._arrays[name], np.float64).view()
-        )
+        view = (column if self.length > COPY_LIMIT else np.asarray(column, np.float64)).view()
         view.flags.writeable = False
         return view
 

@@ -156,7 +156,7 @@ class Posterior:
         source.verify()
         evaluator = self.evaluator(statistic, source, smooth)
         # A modest number of rows is still shared between threads.
-        return source.per_row(evaluator, BLOCK // (4 if source.n > BLOCK else 32))
+        return source.per_row(evaluator, BLOCK // (8 if source.n > BLOCK else 32))
 
     def density(self, source: Source) -> Any:
         """The marginal density of every row, with all its constants."""

@@ -52,7 +52,7 @@ class Quantiles {
 
    private:
     struct Bump {
-        double centre[kWide], width[kWide], share[kWide], rate[kWide];
+        double centre[kWide], width[kWide], share[kWide];  // the solver turns a width into 1 over it
     };
     struct Waiting {
         double* answer;
@@ -72,13 +72,13 @@ class Quantiles {
             low = lesser(fused(width, all(-39), centre), low);
             high = greater(centre + width, high);
             narrowest = lesser(width, narrowest);
-            store(queued_[k].rate, one / width);
         }
         mean = anchor + mean / total;
         const Wide unit = one / (high - low);  // so that no square overflows or vanishes
         for (size_t k = 0; k < count; ++k) {
             const Wide offset = (load_wide(queued_[k].centre) - mean) * unit, width = load_wide(queued_[k].width) * unit;
             spread = fused(load_wide(queued_[k].share), fused(offset, offset, width * width), spread);
+            store(queued_[k].width, one / load_wide(queued_[k].width));
         }
         spread = root(spread / total) * (high - low);
         // Cantelli's inequality narrows the bracket, and Tukey's lambda distribution gives a normal's quantile roughly.
@@ -92,9 +92,9 @@ class Quantiles {
         for (size_t round = 0; round < 4000 && highest(active) > 0; ++round) {
             Wide cdf = zero, density = zero, slope = zero, bend = zero;  // derivatives are in units of `spread`
             for (size_t k = 0; k < count; ++k) {
-                const Wide z = (t - load_wide(queued_[k].centre)) * load_wide(queued_[k].rate), share = load_wide(queued_[k].share);
+                const Wide z = (t - load_wide(queued_[k].centre)) * load_wide(queued_[k].width), share = load_wide(queued_[k].share);
                 const Tails tails(z);
-                const Wide rate = spread * load_wide(queued_[k].rate), height = share * rate * tails.bell, pull = z * rate;
+                const Wide rate = spread * load_wide(queued_[k].width), height = share * rate * tails.bell, pull = z * rate;
                 const Wide fall = height * pull;
                 cdf = fused(share, tails.below, cdf);
                 density = density + height;
@@ -159,13 +159,16 @@ inline void describe(const Components atoms, const Components bumps, const Vecto
             for (size_t k = 0; k < K && atoms.centres.one(a, 0) != 0; ++k)
                 beneath[a] = fused(shares[A + k], Tails((places[a] - places[A + k]) / widths[k]).below, beneath[a]);
         }
-        for (size_t a = 0; a < A; ++a) totals[a + 1] = discrete = discrete + shares[a];
-        negative = negative + totals[not_positive];
-        for (size_t a = negatives; a < A; ++a) positive = positive + shares[a];
-
         // Measuring from the likeliest component keeps the digits of a prior far from 0, and a lone atom exact.
         Wide mode = zero, most = zero, first = zero, second = zero;
-        for (size_t k = 0; k < A + K; ++k) mode = if_below(most, shares[k], places[k], mode), most = greater(shares[k], most);
+        const auto weigh = [&](size_t k) { mode = if_below(most, shares[k], places[k], mode), most = greater(shares[k], most); };
+        for (size_t a = 0; a < A; ++a) {
+            weigh(a);
+            totals[a + 1] = discrete = discrete + shares[a];
+            if (a >= negatives) positive = positive + shares[a];
+        }
+        for (size_t k = A; k < A + K; ++k) weigh(k);
+        negative = negative + totals[not_positive];
         for (size_t k = 0; k < A + K; ++k) {
             const Wide offset = places[k] - mode, moment = offset * shares[k];
             first = first + moment;

@@ -93,8 +93,10 @@ inline void add_four(double* table, const Located& at, size_t i, const double* w
     const __m256d even23 = _mm256_unpacklo_pd(p2, p3), odd23 = _mm256_unpackhi_pd(p2, p3);
     const __m256d low[] = {_mm256_permute2f128_pd(even01, even23, 0x20), _mm256_permute2f128_pd(odd01, odd23, 0x20),
                            _mm256_permute2f128_pd(even01, even23, 0x31), _mm256_permute2f128_pd(odd01, odd23, 0x31)};
+    // A load may wait for the address of every store before it, so the addresses are all read first.
+    const size_t slots[] = {at.slot(i), at.slot(i + 1), at.slot(i + 2), at.slot(i + 3)};
     for (size_t k = 0; k < 4; ++k) {
-        double* sums = table + at.slot(i + k) * kMoments;
+        double* sums = table + slots[k] * kMoments;
         const __m256d u4 = _mm256_set1_pd(at.fourth[i + k]);
         _mm256_storeu_pd(sums, _mm256_add_pd(_mm256_loadu_pd(sums), low[k]));
         _mm256_storeu_pd(sums + 4, _mm256_fmadd_pd(low[k], u4, _mm256_loadu_pd(sums + 4)));

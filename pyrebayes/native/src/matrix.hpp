@@ -1,7 +1,7 @@
 // Work on a row-major likelihood matrix: scaling, the marginal, and Lindsay's gradient.
 #pragma once
 
-#include "wide.hpp"
+#include "common.hpp"
 
 namespace core {
 
@@ -14,19 +14,18 @@ struct Matrix {
 // Entries this far below their row's maximum become 0, so that no product of two is subnormal.
 constexpr double kFlush = -345;
 
-// exp(x) for x < 709, to about one unit in the last place, or 0 for x under `least`, which is at least -708.
-template <class Real>
-CORE_INLINE Real exp_negative(Real x, double least = kFlush) {
-    const Real round = all(6755399441055744.0 + 1023);  // 1.5 * 2^52 leaves the biased exponent in the low bits
-    const Real shifted = fused(x, all(1.4426950408889634), round), k = shifted - round;
-    const Real r = fused(k, all(-1.90821492927058770002e-10), fused(k, all(-6.93147180369123816490e-01), x));
-    const Real r2 = r * r, r4 = r2 * r2;
-    const Real low = fused(r2, fused(r, all(1. / 120), all(1. / 24)), fused(r, all(1. / 6), all(1. / 2)));
-    const Real middle = fused(r2, fused(r, all(1. / 362880), all(1. / 40320)), fused(r, all(1. / 5040), all(1. / 720)));
-    const Real high = fused(r2, fused(r, all(1. / 6227020800), all(1. / 479001600)),
+// exp(x) for x <= 0, to about one unit in the last place.
+inline Lanes exp_negative(Lanes x) {
+    const Lanes round = all(6755399441055744.0 + 1023);  // 1.5 * 2^52 leaves the biased exponent in the low bits
+    const Lanes shifted = fused(x, all(1.4426950408889634), round), k = shifted - round;
+    const Lanes r = fused(k, all(-1.90821492927058770002e-10), fused(k, all(-6.93147180369123816490e-01), x));
+    const Lanes r2 = r * r, r4 = r2 * r2;
+    const Lanes low = fused(r2, fused(r, all(1. / 120), all(1. / 24)), fused(r, all(1. / 6), all(1. / 2)));
+    const Lanes middle = fused(r2, fused(r, all(1. / 362880), all(1. / 40320)), fused(r, all(1. / 5040), all(1. / 720)));
+    const Lanes high = fused(r2, fused(r, all(1. / 6227020800), all(1. / 479001600)),
                              fused(r, all(1. / 39916800), all(1. / 3628800)));
-    const Real series = all(1) + fused(r2, fused(r4, fused(r4, high, middle), low), r);
-    return if_below(x, all(least), all(0), series * bits_to_exponent(shifted));
+    const Lanes series = all(1) + fused(r2, fused(r4, fused(r4, high, middle), low), r);
+    return if_below(x, all(kFlush), all(0), series * to_exponent(to_bits(shifted)));
 }
 
 // Turns log-kernels into kernels whose row maximum is 1, and gives each row's log maximum.

@@ -1,12 +1,24 @@
 // A normal likelihood under atoms and normal bumps: posteriors, marginal densities and tails.
 #pragma once
 
-#include "matrix.hpp"
+#include "wide.hpp"
 
 namespace core {
 
-// The log of about the least normal double. Probabilities are kept down to here.
-constexpr double kLeast = -708;
+// exp(x) for x < 709, and 0 under about -709. Its error is that of rounding x, and one or two units in the last place.
+// It is 2^k times a polynomial in the rest of x / log 2, which is from a Chebyshev fit on [-1/2, 1/2].
+CORE_INLINE Wide exponential(Wide x) {
+    constexpr double kEven[] = {1.0178062445845774e-07, 1.525273382983612e-05, 0.0013333558146416936, 0.0555041086648216,
+                                0.6931471805599453};
+    constexpr double kOdd[] = {7.072585949269223e-09, 1.321544258792169e-06, 0.0001540353044173605, 0.009618129107606888,
+                               0.24022650695910097};
+    const Wide round = all(6755399441055744.0 + 1023), power = greater(all(-1023), x * all(1.4426950408889634));
+    const Wide shifted = power + round, r = power - (shifted - round), square = r * r, scale = bits_to_exponent(shifted);
+    Wide even = all(4.4549605981865186e-10), odd = all(kOdd[0]);
+    for (size_t k = 0; k < 5; ++k) even = fused(even, square, all(kEven[k]));
+    for (size_t k = 1; k < 5; ++k) odd = fused(odd, square, all(kOdd[k]));
+    return fused(fused(odd, r, even), r * scale, scale);
+}
 
 // A row for each component and a column for each distribution.
 struct Components {
@@ -62,8 +74,8 @@ inline void normal_posteriors(const Noisy rows, const Components atoms, const Co
                 moved[J * K + slot] = widths[k] * bump.shrink;
             }
         }
-        for (size_t a = 0; a < J * A; ++a) sum = sum + (narrow[a] = exp_negative(narrow[a] - top, kLeast));
-        for (size_t k = 0; k < J * K; ++k) sum = sum + (wide[k] = exp_negative(wide[k] - top, kLeast) * factors[k]);
+        for (size_t a = 0; a < J * A; ++a) sum = sum + (narrow[a] = exponential(narrow[a] - top));
+        for (size_t k = 0; k < J * K; ++k) sum = sum + (wide[k] = exponential(wide[k] - top) * factors[k]);
         for (size_t a = J * A; a-- > A;) narrow[a - A] = narrow[a - A] + narrow[a];
         const Wide inverse = all(1) / sum, scale[] = {top, sum};
         for (size_t k = 0; k < J * K + A; ++k) wide[k] = wide[k] * inverse;
@@ -94,7 +106,7 @@ inline void normal_matrix(const Noisy rows, const double* centres, const double*
         top = all(scales[2 * i] = highest(top));
         for (size_t k = 0; k < count; ++k) {
             Wide sum = all(0);
-            for (size_t at = k; at < J * count; at += count) sum = fused(exp_negative(logs[at] - top, kLeast), factors[at], sum);
+            for (size_t at = k; at < J * count; at += count) sum = fused(exponential(logs[at] - top), factors[at], sum);
             most = greater(logs[k] = sum, most);
         }
         const Wide inverse = all(1 / (scales[2 * i + 1] = highest(most)));
@@ -135,11 +147,11 @@ inline Vector normal_sums(const double* x, const double* rates, const double* he
             const size_t end = std::min(before(x[i] + reach) + 2, m);
             for (size_t j = before(x[i] - reach) / kWide * kWide; j < end;) {
                 const Wide z = (at - load_wide(points + j)) * rate;
-                Wide term = exp_negative(fused(z * all(-0.5), z, height)) * weight;
+                Wide term = exponential(fused(z * all(-0.5), z, height)) * weight;
                 store(part + j, load_wide(part + j) + term);
                 if ((j += kWide) >= end || !even) continue;
-                Wide ratio = exp_negative(lesser((z - all(stride / 2)) * all(stride), all(700)));
-                const Wide fall = exp_negative(all(-stride * stride));
+                Wide ratio = exponential(lesser((z - all(stride / 2)) * all(stride), all(700)));
+                const Wide fall = exponential(all(-stride * stride));
                 for (const size_t stop = std::min(end, j + kRun * kWide); j < stop; j += kWide, ratio = ratio * fall)
                     store(part + j, load_wide(part + j) + (term = term * ratio));
             }
@@ -164,7 +176,7 @@ struct Tails {
         const Wide size = lesser(all(39), magnitude(z));
         Wide over = all(1.3799604933272282e-06), under = fused(size, all(3.4590479904582292e-06), all(9.307052108724287e-05));
         for (size_t k = 0; k < 9; ++k) over = fused(over, size, all(kOver[k])), under = fused(under, size, all(kUnder[k]));
-        bell = exp_negative(size * size * all(-0.5), kLeast);
+        bell = exponential(size * size * all(-0.5));
         const Wide small = bell * (over / under), large = all(1) - small;
         below = if_below(z, all(0), small, large);
         above = if_below(z, all(0), large, small);

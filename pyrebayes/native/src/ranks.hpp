@@ -29,19 +29,21 @@ inline void sort_by_bits(Ranked* items, Ranked* spare, size_t n) {
     uint64_t low = ~uint64_t{0}, high = 0;
     for (size_t i = 0; i < n; ++i) low = std::min(low, to_bits(items[i].value)), high = std::max(high, to_bits(items[i].value));
     if (low == high) return;
+    if (n >> 31) return std::stable_sort(items, items + n, [](const Ranked& a, const Ranked& b) { return a.value < b.value; });
     int shift = 0;
     while ((high - low) >> shift > std::min(4 * n, size_t{1} << 17)) ++shift;
-    const auto slot = [&](const Ranked& item) { return (to_bits(item.value) - low) >> shift; };
-    std::vector<size_t> starts(((high - low) >> shift) + 1), crowded;
-    for (size_t i = 0; i < n; ++i) ++starts[slot(items[i])];
-    size_t sum = 0;
-    for (size_t& start : starts) {
-        const size_t count = start;
+    std::vector<uint32_t> slots(n), starts(((high - low) >> shift) + 1), crowded;
+    for (size_t i = 0; i < n; ++i) slots[i] = static_cast<uint32_t>((to_bits(items[i].value) - low) >> shift);
+    for (uint32_t slot : slots) ++starts[slot];
+    uint32_t sum = 0;
+    for (uint32_t& start : starts) {
+        const uint32_t count = start;
         if (count > 24) crowded.insert(crowded.end(), {sum, count});
         start = sum;
         sum += count;
     }
-    for (size_t i = 0; i < n; ++i) spare[starts[slot(items[i])]++] = items[i];
+    for (uint32_t& slot : slots) slot = starts[slot]++;
+    for (size_t i = 0; i < n; ++i) spare[slots[i]] = items[i];
     for (size_t c = 0; c < crowded.size(); c += 2) sort_by_bits(spare + crowded[c], items + crowded[c], crowded[c + 1]);
     by_insertion(spare, items, n);
     worked(8 * n);
@@ -91,8 +93,9 @@ void running_means(const double* values, const double* weights, size_t n, double
             }
             size_t next[kPiles + 1];
             for (size_t p = 0, start = base; p <= kPiles; start += own[p++].count) own[p].start = next[p] = start;
+            for (size_t i = 0; i < size; ++i) which[i] = static_cast<uint16_t>(next[which[i]]++ - base);
             for (size_t i = 0; i < size; ++i) {
-                const size_t to = next[which[i]]++;
+                const size_t to = base + which[i];
                 out[to] = v[i] + 0.0;
                 origins[to] = static_cast<uint16_t>(i);
             }
@@ -116,13 +119,14 @@ void running_means(const double* values, const double* weights, size_t n, double
             for (size_t b = 0; b < blocks; ++b)
                 for (size_t i = piles[b][p].start, end = i + piles[b][p].count; i < end; ++i, ++at) {
                     items[at] = {out[i], at};
-                    means[at] = weights ? weights[b * kBlock + origins[i]] : 1;
+                    if (weights) means[at] = weights[b * kBlock + origins[i]];
                 }
             sort_by_bits(items.data(), spare.data(), count);
             double weight = 0, sum = 0, mean = 0;
             for (size_t i = 0, tied = 0; i < count; ++i) {
                 const auto [value, place] = items[i];
-                weight += means[place], sum += means[place] * value;
+                const double own = weights ? means[place] : 1;
+                weight += own, sum += own * value;
                 if (i + 1 < count && items[i + 1].value == value) continue;
                 const double whole = beneath[p].weight + weight;
                 mean = greater(whole > 0 ? (beneath[p].sum + sum) / whole : value, mean);

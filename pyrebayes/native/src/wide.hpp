@@ -40,8 +40,7 @@ CORE_INLINE Wide fused(Wide a, Wide b, Wide c) { return {fused(a.low, b.low, c.l
 CORE_INLINE Wide if_below(Wide a, Wide b, Wide yes, Wide no) {
     return {if_below(a.low, b.low, yes.low, no.low), if_below(a.high, b.high, yes.high, no.high)};
 }
-inline Lanes bits_to_exponent(Lanes a) { return to_exponent(to_bits(a)); }
-CORE_INLINE Wide bits_to_exponent(Wide a) { return {bits_to_exponent(a.low), bits_to_exponent(a.high)}; }
+CORE_INLINE Wide bits_to_exponent(Wide a) { return {to_exponent(to_bits(a.low)), to_exponent(to_bits(a.high))}; }
 CORE_INLINE double highest(Wide a) {
     return fold(greater(a.low, a.high), [](double x, double y) { return greater(x, y); });
 }
