@@ -22,7 +22,7 @@ def fit(data: Evidence) -> Found:
         lambda: by_width(data, each_width(data, bump)),
         lambda: peaked.entries(data, bump),
     ]
-    # With few rows the time goes to Python, which threads cannot share.
-    each = ordered_map if len(data.rows) > 500 and not data.settings.verbose else map
+    # With few rows the time goes to Python, which threads cannot share. Other solvers' libraries may not allow them.
+    each = ordered_map if len(data.rows) > 500 and data.settings.solver == "auto" and not data.settings.verbose else map
     with_null, smooth, peaks = each(operator.call, groups)
     return average(data, [(1.0, bump), *smooth, *peaks], with_null, "auto")
