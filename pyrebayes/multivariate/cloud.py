@@ -119,10 +119,11 @@ class Cloud:
     def log_marginal(self, prior: Vectors) -> Array:
         places, masses = prior.take(prior.masses > 0)
         logs, out = np.log(masses), np.empty(len(self))
-        blocks = self.blocks(len(masses))
-        parts = ordered_map(lambda block: kernels.log_mixture(self.table, places, logs, *block), blocks)
-        for (start, stop), part in zip(blocks, parts, strict=True):
-            out[start:stop] = part
+
+        def work(block: tuple[int, int]) -> None:
+            out[slice(*block)] = kernels.log_mixture(self.table, places, logs, *block)
+
+        list(ordered_map(work, self.blocks(len(masses))))
         return out
 
     def slopes(self, points: Array, log_g: Array, curved: bool = True) -> Slopes:

@@ -91,10 +91,16 @@ class _Fitter:
         search = self.search(self.cloud)
         return search.run(self.start(self.cloud) if compress else search.first_guess(), self.aim)
 
-    def judge(self, prior: Vectors) -> tuple[Found, Cloud | None]:
+    def sort(self) -> thinning.Cells:
+        """Put the cloud in the order of its cells, which every later `Found` follows."""
+        cells = thinning.squares(self.cloud)
+        self.cloud = cells.cloud
+        return cells
+
+    def judge(self, prior: Vectors, cells: thinning.Cells | None) -> tuple[Found, Cloud | None]:
         """The bound on the full data, and a rule whose D is the full data's under this prior."""
         cloud, state = self.cloud, State.of(self.cloud, prior)
-        proved = thinning.proved_rule(cloud, state.log_g, self.settings.tolerance / 2) if cloud.d <= 2 else None
+        proved = None if cells is None else thinning.proved_rule(cells, state.log_g, self.settings.tolerance / 2)
         if proved is None:
             return Found(state, self.search(cloud).certify(state, self.aim)[1]), None
         index, heights, error = proved
@@ -104,14 +110,15 @@ class _Fitter:
 
     def on_cells(self) -> Found:
         """Solve on a rule. If that fails on the full data, the rule that proved so is nearly exact, and is next."""
-        first = thinning.proved_rule(self.cloud, None, 10 * self.settings.tolerance)
+        first = thinning.proved_rule(cells := self.sort(), None, 10 * self.settings.tolerance)
         if first is None or 2 * first[0].size > len(self.cloud):
+            self.cloud = _in_order(self.cloud)
             return self.on_all_rows(True)
         rule = self.cloud.take(*first[:2])
         prior = self.start(rule)
         for _ in range(_MOST_CORRECTIONS):
             solved = self.search(_in_order(rule)).run(prior, self.aim)
-            found, better = self.judge(prior := solved.state.prior)
+            found, better = self.judge(prior := solved.state.prior, cells)
             if found.bound <= self.settings.tolerance or solved.bound > self.settings.tolerance:
                 return found
             if better is None:
@@ -160,14 +167,14 @@ def fit(data: Measurements, options: Options) -> Fitted:
     if isinstance(compress, int):
         search = fitter.search(thinning.paper_rule(cloud, compress))
         solved = search.run(search.first_guess(), aim)
-        found = fitter.judge(solved.state.prior)[0]
+        found = fitter.judge(solved.state.prior, fitter.sort() if cloud.d <= 2 else None)[0]
     elif compress and cloud.shared and cloud.d <= 2 and len(cloud) > _FEW_ROWS:
         solved = found = fitter.on_cells()
     else:
         solved = found = fitter.on_all_rows(bool(compress))
 
     (places, masses), log_g = found.state
-    mean = float(cloud.weights @ log_g)
+    mean = float(fitter.cloud.weights @ log_g)
     gap = gap_from(min(found.bound, -mean), size)  # no prior lifts a row above its own peak
     converged = min(solved.bound, -mean) <= settings.tolerance
     if not converged:

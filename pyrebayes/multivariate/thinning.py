@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,29 +16,50 @@ from pyrebayes.native import kernels
 from pyrebayes.native.threads import ordered_map
 from pyrebayes.quadrature.tchakaloff import MOST_MOMENTS
 
-_FEW_ROWS, _HANDS = 1 << 16, 16
+_PIECE = 1 << 16
 _CRAMER = 1.0865
 _MOST_DEGREE = 14
 
 
-def _thin(cloud: Cloud, weights: Array, chart: Callable[[Array], Array], degree: int) -> tuple[Index, Array]:
-    """The cells are the unit cubes in `chart`, a function of the table."""
+class Cells(NamedTuple):
+    """A cloud in pieces that hold whole cells, so that each cell is thinned once, and from the cache."""
 
-    def deal(block: tuple[int, int]) -> np.ndarray:
-        corners = np.clip(np.floor(chart(cloud.table[:, slice(*block)])[:2]), -1e9, 1e9)
-        return (3 * corners[0] + corners[-1] * (len(corners) - 1)).astype(np.int64).astype(np.uint8) % _HANDS
+    cloud: Cloud
+    #: The cells are the unit cubes in this function of the table.
+    chart: Callable[[Array], Array]
+    pieces: list[slice]
 
-    def work(index: Index) -> tuple[Index, Array]:
-        kept, masses = kernels.recombine(list(chart(cloud.table.take(index, axis=1))), weights[index], degree)
-        return index[kept], masses
+    @classmethod
+    def of(cls, cloud: Cloud, chart: Callable[[Array], Array]) -> Cells:
+        if len(cloud) <= _PIECE:
+            return cls(cloud, chart, [slice(0, len(cloud))])
+        keys = np.empty(len(cloud), dtype=np.uint16)
 
-    if len(cloud) <= _FEW_ROWS:
-        return work(np.arange(len(cloud)))
-    # Whole cells are dealt to the threads, so that each cell is thinned once.
-    hands = np.concatenate(list(ordered_map(deal, cloud.blocks(1))))
-    parts = ordered_map(lambda hand: work(np.flatnonzero(hands == hand)), np.flatnonzero(np.bincount(hands)).tolist())
-    index, masses = map(np.concatenate, zip(*parts, strict=True))
-    return index, masses
+        def number(block: tuple[int, int]) -> Index:
+            """Cells that share a key are far apart, and are thinned apart."""
+            corners = np.floor(np.clip(chart(cloud.table[:, slice(*block)])[:2], -1e9, 1e9)).astype(np.int32)
+            keys[slice(*block)] = corners[0] if len(corners) == 1 else (corners[0] << 8) + corners[1]
+            return np.bincount(keys[slice(*block)], minlength=1 << 16)
+
+        ends = np.cumsum(np.r_[0, sum(ordered_map(number, cloud.blocks(1)))])
+        cuts = np.union1d(ends[np.searchsorted(ends, np.arange(0, len(cloud), _PIECE))], len(cloud)).tolist()
+        table, weights = np.empty_like(cloud.table), cloud.weights
+        lines = list(zip(cloud.table, table, strict=True))
+        if weights.min() < weights.max():
+            lines.append((cloud.weights, weights := np.empty_like(weights)))
+        list(ordered_map(lambda line: kernels.sort_by_key(keys, *line), lines))
+        return cls(Cloud(cloud.d, table, weights), chart, list(itertools.starmap(slice, itertools.pairwise(cuts))))
+
+    def thin(self, weigh: Callable[[slice], Array], degree: int) -> tuple[Index, Array]:
+        def work(piece: slice) -> tuple[Index, Array]:
+            kept, masses = kernels.recombine(list(self.chart(self.cloud.table[:, piece])), weigh(piece), degree)
+            return piece.start + kept, masses
+
+        index, masses = map(np.concatenate, zip(*ordered_map(work, self.pieces), strict=True))
+        return index, masses
+
+    def rule(self, degree: int) -> Cloud:
+        return self.cloud.take(*self.thin(lambda piece: self.cloud.weights[piece], degree))
 
 
 def distinct(cloud: Cloud) -> Cloud:
@@ -57,7 +80,7 @@ def paper_rule(cloud: Cloud, degree: int) -> Cloud:
             'moments and 4 dimensions; pass a lower degree, or compress="auto"'
         )
     low, high = (end[:, None] for end in cloud.ends)
-    return cloud.take(*_thin(cloud, cloud.weights, lambda z: (z - low) / (2 * (high - low) + 1e-300), degree))
+    return Cells(cloud, lambda z: (z - low) / (2 * (high - low) + 1e-300), [slice(0, len(cloud))]).rule(degree)
 
 
 def sketch(cloud: Cloud) -> Cloud | None:
@@ -84,7 +107,7 @@ def sketch(cloud: Cloud) -> Cloud | None:
     degree = max([2, *(p for p in range(10) if math.comb(p + axes, p) <= min(room, 130))])
     fineness = np.ones((axes, 1))
     fineness[:d] = np.clip((room / math.comb(degree + axes, degree) / 2) ** (1 / d), 1, 2)
-    rule = cloud.take(*_thin(cloud, cloud.weights, lambda table: fineness * chart(table), degree))
+    rule = Cells.of(cloud, lambda table: fineness * chart(table)).rule(degree)
     return rule if 3 * len(rule) < n else None
 
 
@@ -97,18 +120,30 @@ def _remainder(d: int, side: float, degree: int) -> float:
     return 2 * float((sizes if d == 1 else np.convolve(sizes, sizes))[degree + 1 :].sum())
 
 
-def proved_rule(cloud: Cloud, log_g: Array | None, tolerance: float) -> tuple[Index, Array, float] | None:
-    """For a line or plane with shared errors, rows and heights a whose sum of a k(t) is within an error of D(t).
+def _side(cloud: Cloud) -> float:
+    return 1.0 if len(cloud) < 2e6 else 0.5
+
+
+def squares(cloud: Cloud) -> Cells:
+    """The cells of `proved_rule`, for a line or plane with shared errors."""
+    rate = 1 / _side(cloud)
+    return Cells.of(cloud, lambda z: z * rate)
+
+
+def proved_rule(cells: Cells, log_g: Array | None, tolerance: float) -> tuple[Index, Array, float] | None:
+    """From `squares`, rows and heights a whose sum of a k(t) is within an error of D(t).
 
     The heights stand for w / g, so that what they integrate is the kernel alone, whose derivatives are known.
     Without `log_g` they stand for w. None if no degree is high enough.
     """
-    heights = cloud.weights if log_g is None else cloud.weights * np.exp(np.minimum(-log_g, 700.0))
-    with np.errstate(over="ignore"):
-        total = 4.0 if log_g is None else float(heights.sum())
-    side = 1.0 if len(cloud) < 2e6 else 0.5
+    cloud = cells.cloud
+
+    def heights(piece: slice) -> Array:
+        return cloud.weights[piece] * (1.0 if log_g is None else np.exp(np.minimum(-log_g[piece], 700.0)))
+
+    total = 4.0 if log_g is None else sum(ordered_map(lambda piece: float(heights(piece).sum()), cells.pieces))
     for degree in range(4, _MOST_DEGREE + 1):
-        if (error := total * _remainder(cloud.d, side, degree)) <= tolerance:
+        if (error := total * _remainder(cloud.d, _side(cloud), degree)) <= tolerance:
             rounding = 1e-13 * math.comb(degree + cloud.d, degree)
-            return *_thin(cloud, heights, lambda z: z / side, degree), error + rounding
+            return *cells.thin(heights, degree), error + rounding
     return None

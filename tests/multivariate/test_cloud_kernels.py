@@ -68,7 +68,22 @@ def test_the_bound_holds_and_is_tight(monkeypatch, name, d, noise):
 def test_a_proved_rule_keeps_to_its_error(d):
     rng = np.random.default_rng(0)
     cloud, log_g = Cloud(d, rng.normal(size=(d, 4000)), np.full(4000, 1 / 4000)), -rng.exponential(size=4000)
-    index, heights, error = thinning.proved_rule(cloud, log_g, 1e-5)
+    index, heights, error = thinning.proved_rule(thinning.squares(cloud), log_g, 1e-5)
     kernel = twins.kernel_ratios(cloud.table, 2 * rng.normal(size=(300, d)), np.zeros(4000), False, 0, 4000)
     assert index.size < 2000
     assert np.abs(kernel @ (cloud.weights * np.exp(-log_g)) - kernel[:, index] @ heights).max() < error < 1.1e-5
+
+
+@pytest.mark.parametrize("name", CORES)
+@pytest.mark.parametrize("d", [1, 2])
+def test_pieces_keep_each_row_with_its_weight_and_each_cell_whole(name, d, monkeypatch):
+    monkeypatch.setattr(thinning, "kernels", native.load(name))
+    monkeypatch.setattr(thinning, "_PIECE", 200)
+    rng = np.random.default_rng(0)
+    table = 2 * rng.normal(size=(d, 3000)) + rng.choice([0, 256, -65536, 1e30], (d, 3000), p=[0.7, 0.1, 0.1, 0.1])
+    cloud, _, pieces = thinning.squares(Cloud(d, table, np.arange(3000.0)))
+    assert len(pieces) > 5
+    assert np.array_equal(np.sort(np.r_[*(cloud.weights[piece] for piece in pieces)]), np.arange(3000))
+    assert np.array_equal(cloud.table, table[:, cloud.weights.astype(int)])
+    counts = [np.unique(np.floor(cloud.table[:, piece]), axis=1).shape[1] for piece in (slice(None), *pieces)]
+    assert counts[0] == sum(counts[1:])

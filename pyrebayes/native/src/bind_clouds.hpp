@@ -62,6 +62,13 @@ inline void bind_clouds(nb::module_& m) {
         const Cloud cloud = cloud_of(table, d);
         return give(unlocked([&] { return leaders(cloud, limit, mutual, most); }));
     });
+    m.def(
+        "sort_by_key",
+        [](Array<const uint16_t, 1> keys, Column values, Array<double, 1> out) {
+            require(values.size() == keys.size() && out.size() == keys.size());
+            unlocked([&] { sort_by_key(keys.data(), values.data(), keys.size(), out.data()); });
+        },
+        "keys"_a, "values"_a, "out"_a.noconvert());
     m.def("plane_bound", [](Grid rows, Column box, size_t order, double tolerance, double budget) {
         require(rows.shape(0) == PlaneBound::kFields && rows.shape(1) < (size_t{1} << 32) && box.size() == 4);
         require(order >= 4 && order % 2 == 0 && order <= PlaneBound::kOrder);

@@ -270,6 +270,16 @@ void kernel_ratios(T& tile, Matrix points, const double* log_g, bool sloped, siz
     }
 }
 
+inline void sort_by_key(const uint16_t* keys, const double* values, size_t n, double* out) {
+    std::vector<size_t> next(size_t{1} << 16);
+    for (size_t i = 0; i < n; ++i) ++next[keys[i]];
+    std::exclusive_scan(next.begin(), next.end(), next.begin(), size_t{0});
+    for (size_t i = 0; i < n; ++i) {
+        out[next[keys[i]]++] = values[i];
+        if (i % 4096 == 0) worked(4 * 4096);
+    }
+}
+
 inline bool is_within(const Cloud& cloud, size_t row, size_t other, double limit) {
     const Noise noise = cloud.noise();
     double steps[kMostDimensions], sum = 0;

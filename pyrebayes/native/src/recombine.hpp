@@ -1,6 +1,9 @@
 // Caratheodory recombination: in each unit cell, a few of the points, reweighted to keep its moments.
 #pragma once
 
+#include <map>
+#include <utility>
+
 #include "distinct.hpp"
 
 namespace core {
@@ -10,10 +13,9 @@ class Recombiner {
     Recombiner(size_t dimension, size_t degree) : dimension_(dimension), degree_(degree) {
         std::vector<size_t> powers(dimension);
         for (size_t total = 0; total <= degree; ++total) enumerate(powers, 0, total);
-        terms_ = powers_.size() / dimension;
         height_ = padded(terms_);
         groups_ = padded(2 * terms_);
-        basis_.reset(dimension * (degree + 1) * groups_);
+        basis_.reset(dimension * (degree + 1) * kBatch);
         sum_store_.reset(terms_ * groups_);
         sums_ = sum_store_.data();
         tableau_.reset(height_ * groups_);
@@ -39,10 +41,11 @@ class Recombiner {
     }
 
    private:
+    static constexpr size_t kSide = 8, kHalf = kSide / 2, kBatch = kSide * kLanes;
+
     void enumerate(std::vector<size_t>& powers, size_t axis, size_t left) {
         if (axis + 1 == dimension_) {
-            powers[axis] = left;
-            powers_.insert(powers_.end(), powers.begin(), powers.end());
+            runs_[{powers.begin(), powers.end() - 1}].push_back(terms_++);
             return;
         }
         for (size_t p = 0; p <= left; ++p) {
@@ -68,59 +71,87 @@ class Recombiner {
         for (size_t i = 0; i < n; ++i) axis[i] = (axis[i] - low) * scale - 1;
     }
 
-    double* chebyshev(size_t axis, size_t power) { return basis_.data() + (axis * (degree_ + 1) + power) * groups_; }
+    double* chebyshev(size_t axis, size_t power) { return basis_.data() + (axis * (degree_ + 1) + power) * kBatch; }
+
+    // A place past the end gives 0.
+    static Lanes read(const double* values, size_t at, size_t n) {
+        if (at + kLanes <= n) return load(values + at);
+        if (at >= n) return all(0);
+        double rest[kLanes] = {};
+        std::copy(values + at, values + n, rest);
+        return load(rest);
+    }
+
+    // Fills the basis for a register of points at `at`, and for the next kSide - 1 points of each of their groups.
+    // The first axis carries their weights.
+    void expand(const std::vector<double*>& points, const double* weights, size_t at, size_t n) {
+        for (size_t axis = 0; axis < dimension_; ++axis)
+            for (size_t first = 0; first < kSide; first += kHalf) {
+                Lanes u[kHalf], now[kHalf], last[kHalf];
+                for (size_t s = 0; s < kHalf; ++s) {
+                    const size_t place = at + (first + s) * groups_;
+                    const Lanes x = read(points[axis], place, n);
+                    now[s] = axis ? all(1) : read(weights, place, n);
+                    last[s] = x * now[s];
+                    u[s] = x + x;
+                }
+                double* out = chebyshev(axis, 0) + first * kLanes;
+                for (size_t p = 0, end = degree_; p <= end; ++p, out += kBatch)
+                    for (size_t s = 0; s < kHalf; ++s) {
+                        store(out + s * kLanes, now[s]);
+                        last[s] = std::exchange(now[s], u[s] * now[s] - last[s]);
+                    }
+            }
+    }
 
     // Point i belongs to group i mod groups_, so the sums run across groups with no horizontal adds.
     void accumulate(const std::vector<double*>& points, const double* weights, size_t n) {
         std::fill(sums_, sums_ + terms_ * groups_, 0.0);
-        Vector product(groups_);
-        for (size_t start = 0; start < n; start += groups_) {
-            const size_t count = std::min(groups_, n - start);
-            worked(terms_ * count);
-            for (size_t axis = 0; axis < dimension_; ++axis) {
-                const double* u = points[axis] + start;
-                double* zeroth = chebyshev(axis, 0);
-                for (size_t g = 0; g < count; ++g) zeroth[g] = axis ? 1.0 : weights[start + g];
-                for (size_t p = 1; p <= degree_; ++p) {
-                    double* now = chebyshev(axis, p);
-                    const double *one = now - groups_, *two = p > 1 ? one - groups_ : one;
-                    const double twice = p > 1 ? 2 : 1, back = p > 1 ? 1 : 0;
-#pragma omp simd
-                    for (size_t g = 0; g < count; ++g) now[g] = twice * u[g] * one[g] - back * two[g];
+        const size_t last = dimension_ - 1;
+        for (size_t start = 0; start < n; start += kSide * groups_)
+            for (size_t g = 0; g < groups_ && start + g < n; g += kLanes) {
+                expand(points, weights, start + g, n);
+                for (const auto& [powers, terms] : runs_) {
+                    Lanes head[kSide];
+                    std::fill_n(head, kSide, all(1));
+                    for (size_t axis = 0; axis < last; ++axis)
+                        for (size_t s = 0; s < kSide; ++s)
+                            head[s] = head[s] * load(chebyshev(axis, powers[axis]) + s * kLanes);
+                    const double* tail = chebyshev(last, 0);
+                    for (size_t t : terms) {
+                        double* at = sums_ + t * groups_ + g;
+                        Lanes sums[2] = {load(at), all(0)};
+                        for (size_t s = 0; s < kSide; ++s)
+                            sums[s % 2] = fused(head[s], load(tail + s * kLanes), sums[s % 2]);
+                        store(at, sums[0] + sums[1]);
+                        tail += kBatch;
+                    }
                 }
+                if (g % 64 == 0) worked(terms_ * kSide * 64);
             }
-            for (size_t t = 0; t < terms_; ++t) {
-                const size_t* powers = &powers_[t * dimension_];
-                const double* head = chebyshev(0, powers[0]);
-                for (size_t axis = 1; axis + 1 < dimension_; ++axis) {
-                    const double* factor = chebyshev(axis, powers[axis]);
-                    for (size_t g = 0; g < count; ++g) product[g] = head[g] * factor[g];
-                    head = product.data();
-                }
-                double* sum = &sums_[t * groups_];
-                if (dimension_ == 1) {
-                    axpy(1.0, head, sum, count);
-                    continue;
-                }
-                const double* tail = chebyshev(dimension_ - 1, powers[dimension_ - 1]);
-#pragma omp simd
-                for (size_t g = 0; g < count; ++g) sum[g] += head[g] * tail[g];
-            }
-        }
     }
 
     double* column(size_t g) { return tableau_.data() + g * height_; }
 
+    // Clears `row` from a few columns at once, which share the loads of `lead`.
+    template <size_t kCount>
+    void clear(size_t row, const double* lead, double inverse, const size_t* others) {
+        double *targets[kCount], factors[kCount];
+        for (size_t c = 0; c < kCount; ++c) factors[c] = (targets[c] = column(others[c]))[row] * inverse;
+        for (size_t i = 0, end = terms_; i < end; i += kLanes) {
+            const Lanes value = load(lead + i);
+            for (size_t c = 0; c < kCount; ++c)
+                store(targets[c] + i, fused(all(-factors[c]), value, load(targets[c] + i)));
+        }
+        for (size_t c = 0; c < kCount; ++c) targets[c][row] = factors[c];
+    }
+
     // Makes group g the basic variable of `row` in every column that is still waiting.
     void pivot(size_t row, size_t g) {
-        double* lead = column(g);
-        const double inverse = 1 / lead[row];
-        for (size_t other : waiting_) {
-            double* target = column(other);
-            const double factor = target[row] * inverse;
-            axpy(-factor, lead, target, height_);
-            target[row] = factor;
-        }
+        const double *lead = column(g), inverse = 1 / lead[row];
+        size_t done = 0;
+        for (; done + 4 <= waiting_.size(); done += 4) clear<4>(row, lead, inverse, &waiting_[done]);
+        for (; done < waiting_.size(); ++done) clear<1>(row, lead, inverse, &waiting_[done]);
         basic_[row] = static_cast<int64_t>(g);
         worked(waiting_.size() * height_);
     }
@@ -232,8 +263,10 @@ class Recombiner {
             if (mass_[g] > 0) survivors_.push_back(g);
     }
 
-    size_t dimension_, degree_, terms_, height_, groups_;
-    std::vector<size_t> powers_, waiting_, survivors_;
+    size_t dimension_, degree_, terms_ = 0, height_, groups_;
+    // For each choice of powers on all axes but the last, its terms, in order of the last power.
+    std::map<std::vector<size_t>, std::vector<size_t>> runs_;
+    std::vector<size_t> waiting_, survivors_;
     std::vector<int64_t> basic_;
     Vector mass_;
     Aligned basis_, sum_store_, tableau_;

@@ -17,7 +17,7 @@ from scipy.special import logsumexp
 from pyrebayes.arrays import Array, Index
 from pyrebayes.native.threads import checkpoint, serial_blas
 
-__all__ = ["kernel_ratios", "kernel_slopes", "leaders", "log_mixture", "near_points"]
+__all__ = ["kernel_ratios", "kernel_slopes", "leaders", "log_mixture", "near_points", "sort_by_key"]
 
 _FLUSH, _CEILING = -345.0, 200.0
 
@@ -120,3 +120,8 @@ def leaders(table: Array, d: int, limit: float, mutual: bool, most: int) -> Inde
         follows = within(steps, roots[head:]) & (within(steps, roots[head]) if mutual else True)
         leader[head:][follows], waiting[head:][follows] = head, False
     return leader
+
+
+def sort_by_key(keys: np.ndarray, values: Array, out: Array) -> None:
+    """Write the values to `out` in the order of their 16-bit keys. Ties keep their order."""
+    values.take(np.argsort(keys, kind="stable"), out=out)
