@@ -10,6 +10,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.inputs.columns import as_numeric, vector
 from pyrebayes.priors.prior import Prior, mixture, shares
 from pyrebayes.results.fit import Fit, contents_of
+from pyrebayes.results.multivariate import MultivariateFit
 from pyrebayes.results.two_way import TwoWayFit, joint
 
 
@@ -30,8 +31,17 @@ def has_fields(value: Any, *names: str) -> bool:
     return set(names) <= set(keys)
 
 
+def _refuse_vectors(value: Any, name: str) -> None:
+    if isinstance(value, MultivariateFit):
+        raise TypeError(
+            f"{name} is an MVGLmix fit, whose atoms are vectors and lie on no grid; for one coordinate's prior, pass "
+            '{"x": fit.x[:, 0], "y": fit.y} to qKW, rKW, bwKW or L1norm'
+        )
+
+
 def one_way(value: Any, name: str) -> Prior:
     """The points in the order given, with those that have no mass."""
+    _refuse_vectors(value, name)
     if isinstance(value, TwoWayFit):
         raise TypeError(
             f"{name} must be a prior on one parameter, and {value.model}'s has two; use qKW2, bwKW2 or KW2smooth, "
@@ -52,6 +62,7 @@ def one_way(value: Any, name: str) -> Prior:
 
 
 def two_way(value: Any, name: str) -> JointPrior:
+    _refuse_vectors(value, name)
     if isinstance(value, TwoWayFit):
         return JointPrior(value.u, value.v, joint(value))
     whole = has_fields(value, "u", "v", "fuv")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 #: Kernels whose likelihood ratios, and so whose posterior quantiles, are monotone in x.
 _MONOTONE = (Normal, GammaKernel, ExponentialFamily)
-_SIZE = Domain("a whole number, 1 or more", low=1.0, high=sys.float_info.max, whole=True)
+DRAW_COUNT = Domain("a whole number, 1 or more", low=1.0, high=sys.float_info.max, whole=True)
 
 
 def summarise(bayes: Posterior, question: Question, level: float, weights: Array | None) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def summarise(bayes: Posterior, question: Question, level: float, weights: Array
 
 
 def draw(bayes: Posterior, question: Question, size: int, rng: Any) -> Array:
-    count, generator = int(scalar(size, "size", _SIZE)), np.random.default_rng(rng)
+    count, generator = int(scalar(size, "size", DRAW_COUNT)), np.random.default_rng(rng)
     require_room(question.source.n, count, "ask for fewer draws, or pass x a part at a time")
     rows, complete = question.in_memory(list(bayes.family.columns))
     out, places = np.full((complete.size, count), np.nan), np.flatnonzero(complete)

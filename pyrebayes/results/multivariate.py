@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyrebayes.arrays import Array, Numbers, frozen, require_room
-from pyrebayes.inference.tables import _SIZE
+from pyrebayes.inference.tables import DRAW_COUNT
 from pyrebayes.inputs.columns import scalar
 from pyrebayes.inputs.source import NoRowsError
 from pyrebayes.multivariate import arguments, posteriors
 from pyrebayes.multivariate.measurements import Measurements
 from pyrebayes.multivariate.posteriors import Fitted
+from pyrebayes.native import progress
 from pyrebayes.results.record import Result
 from pyrebayes.saving import multivariate as saving
 from pyrebayes.saving.document import FilePath
@@ -66,10 +67,12 @@ class MultivariateFit(Result):
         return frozen(self._fitted.prior.masses)
 
     @functools.cached_property
+    @progress.shown
     def g(self) -> Array:
         return posteriors.density(self._fitted.prior, self._ask(None, {}))
 
     @functools.cached_property
+    @progress.shown
     def dy(self) -> Any:
         return self.predict()
 
@@ -95,6 +98,7 @@ class MultivariateFit(Result):
             posteriors.check_explained(fitted.prior, rows)
         return rows
 
+    @progress.shown
     def predict(self, newdata: Numbers = None, Loss: float = 2, **known: Numbers) -> Any:
         """The posterior means, n by d. A DataFrame's columns are matched by label, and it gives a DataFrame.
 
@@ -110,6 +114,7 @@ class MultivariateFit(Result):
 
         return pd.DataFrame(means, index=rows.index, columns=rows.columns and pd.Index(rows.columns), copy=False)
 
+    @progress.shown
     def posterior_cov(self, x: Numbers = None, **known: Numbers) -> Array:
         """The posterior covariances, n by d by d. The prior is a few atoms, which tends to make them too small.
 
@@ -124,12 +129,14 @@ class MultivariateFit(Result):
         require_room(len(rows), self._fitted.d**2, "pass x a part at a time")
         return posteriors.covariances(self._fitted.prior, rows)
 
+    @progress.shown
     def posterior_draws(self, x: Numbers = None, size: int = 1, *, rng: Any = None, **known: Numbers) -> Array:
         """Independent draws from each row's posterior, n by `size` by d. `rng` is a seed or a NumPy ``Generator``."""
-        rows, count = self._ask(x, known, doubt=True), int(scalar(size, "size", _SIZE))
+        rows, count = self._ask(x, known, doubt=True), int(scalar(size, "size", DRAW_COUNT))
         require_room(len(rows), count * self._fitted.d, "ask for fewer draws, or pass x a part at a time")
         return posteriors.draws(self._fitted.prior, rows, count, np.random.default_rng(rng))
 
+    @progress.shown
     def marginal(self, x: Numbers = None, **known: Numbers) -> Any:
         """The marginal density of each row, over the coordinates that it has. A DataFrame gives a Series."""
         rows = self._ask(x, known)
@@ -147,6 +154,7 @@ class MultivariateFit(Result):
         names = self._fitted.columns or range(self._fitted.d)
         return pd.DataFrame(np.column_stack(self._fitted.prior), columns=[*names, "mass"])
 
+    @progress.shown
     def plot(self, kind: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the data, their posterior means and the atoms, or for ``kind="prior"`` the atoms alone.
 

@@ -178,3 +178,29 @@ def test_plots():
 
 def test_the_command_does_not_offer_it():
     assert "MVGLmix" not in models()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda fit: rb.qKW(fit, 0.5),
+        lambda fit: rb.qKW2(fit, 0.5),
+        lambda fit: rb.rKW(3, fit),
+        lambda fit: rb.L1norm(fit, fit),
+        rb.bwKW,
+        rb.bwKW2,
+        rb.KWsmooth,
+        rb.KW2smooth,
+    ],
+)
+def test_helpers_for_a_grid_refuse_it_by_name(fit, call):
+    with pytest.raises(TypeError, match="is an MVGLmix fit, whose atoms are vectors"):
+        call(fit)
+
+
+def test_helpers_take_one_coordinate_as_their_error_advises(fit):
+    one = {"x": fit.x[:, 1], "y": fit.y}
+    median = rb.qKW(one, 0.5)
+    assert max(fit.y[one["x"] < median].sum(), fit.y[one["x"] > median].sum()) <= 0.5
+    assert set(rb.rKW(9, one, rng=0)) <= set(one["x"])
+    assert rb.L1norm(one, one) == 0 < rb.bwKW(one)
