@@ -33,15 +33,42 @@ def _labels(table: Numbers) -> list[Any] | None:
     return list(table.columns) if hasattr(table, "columns") else None
 
 
+def _matches(labels: list[Any] | None, wanted: list[Any] | None) -> list[int] | None:
+    """Where each wanted label is, as it stands or with one prefix and suffix for all, as in "a_se" for "a"."""
+    if labels is None or wanted is None:
+        return None
+    forms = [wanted]
+    if all(isinstance(label, str) for label in labels + wanted):
+        ends = [(s[:k], s[k + len(wanted[0]) :]) for s in labels for k in range(len(s)) if s.startswith(wanted[0], k)]
+        forms += [[before + label + after for label in wanted] for before, after in ends]
+    for form in forms:
+        if all(labels.count(label) == form.count(label) == 1 for label in form):
+            return [labels.index(label) for label in form]
+    return None
+
+
 def _order(labels: list[Any] | None, wanted: list[Any] | None, name: str) -> Any:
-    """Where each of the wanted columns is. Labels of another kind, such as "a_se" for "a", go by position."""
+    """Where each of the wanted columns is. Labels of another kind go by position."""
     if labels is None or wanted is None or labels == wanted:
         return slice(None)
-    if all(labels.count(label) == wanted.count(label) == 1 for label in wanted):
-        return [labels.index(label) for label in wanted]
+    if (order := _matches(labels, wanted)) is not None:
+        return order
     if any(label in wanted and label != other for label, other in zip(labels, wanted, strict=False)):
         raise ValueError(f"{name} has the columns {labels}, which match {wanted} neither by label nor by position")
     return slice(None)
+
+
+def _check_pairing(x: Numbers, errors: Numbers, name: str, given: np.ndarray, columns: list[Any] | None) -> None:
+    """If new rows have their columns in another order than the fit's, errors by position could follow either."""
+    own, labels = (list(v.index) if hasattr(v, "iloc") and v.ndim == 1 else _labels(v) for v in (x, errors))
+    if (places := _matches(own, columns)) is None or places == sorted(places) or _matches(labels, columns):
+        return
+    order = np.argsort(places)
+    if not np.array_equal(given, given[:, order] if given.ndim == 2 else given[:, order][..., order], equal_nan=True):
+        raise ValueError(
+            f"newdata has the fit's columns {columns} in another order, and {name} could follow either; "
+            f"give {name} those labels, or put both in the fit's order"
+        )
 
 
 def _check_index(values: Numbers, index: Any, name: str) -> None:
@@ -58,7 +85,8 @@ def _estimates(x: Numbers, d: int | None, columns: list[Any] | None) -> np.ndarr
     if columns is not None and labels is not None and labels != columns:
         if not set(columns) <= set(labels):
             raise ValueError(f"newdata must have the fit's columns {columns}, but has {labels}")
-        x = x[columns]
+        x = x.loc(axis=1)[[label in columns for label in labels]] if hasattr(x, "iloc") else x[columns]
+        labels = _labels(x)
     array = as_numeric(x, name)
     if array.ndim < 2 and d is not None and 1 < d == array.size:
         array = array[_order(list(x.index) if hasattr(x, "iloc") else None, columns, name)][None]
@@ -70,7 +98,7 @@ def _estimates(x: Numbers, d: int | None, columns: list[Any] | None) -> np.ndarr
         raise ValueError(f"{name} is empty")
     if array.shape[1] > MOST_DIMENSIONS:
         raise ValueError(f"x is {_shape(array)}, and may have {MOST_DIMENSIONS} columns at most; a row is one unit")
-    return array
+    return array[:, _order(labels, columns, name)]
 
 
 def _standard_errors(se: Numbers, x: np.ndarray, columns: list[Any] | None, index: Any) -> Array:
@@ -150,6 +178,8 @@ def read(
         noise, faults, name, given = usual, {}, "se", np.empty(0)
     else:
         (noise, lacking, faults), name, given = _noises(se, cov, values, columns, index)
+        if d is not None and d > 1:
+            _check_pairing(x, se if cov is None else cov, name, given, columns)
         if len(given) < len(values):
             for problem, bad in {_NO_MISSING: lacking, **faults}.items():
                 if bad.any():

@@ -91,7 +91,7 @@ def test_labels(fit):
         pd.testing.assert_frame_equal(named.dy, pd.DataFrame(fit.dy, TABLE.index, TABLE.columns))
     new = TABLE.assign(other="text").iloc[5:2:-1, ::-1]
     pd.testing.assert_frame_equal(rb.predict(named, new, newse=errors.iloc[5:2:-1, ::-1]), named.dy.iloc[5:2:-1])
-    np.testing.assert_allclose(named.predict(TABLE.iloc[3, ::-1], se=SE[3]), fit.dy[[3]])
+    np.testing.assert_allclose(named.predict(TABLE.iloc[3, ::-1], se=errors.iloc[3]), fit.dy[[3]])
     assert named.marginal().index.equals(TABLE.index)
     assert list(named.atoms()) == ["a", "b", "mass"]
     with pytest.warns(rb.PyrebayesWarning, match="paired by position"):
@@ -204,3 +204,27 @@ def test_helpers_take_one_coordinate_as_their_error_advises(fit):
     assert max(fit.y[one["x"] < median].sum(), fit.y[one["x"] > median].sum()) <= 0.5
     assert set(rb.rKW(9, one, rng=0)) <= set(one["x"])
     assert rb.L1norm(one, one) == 0 < rb.bwKW(one)
+
+
+@pytest.mark.parametrize("labels", [["b_se", "a_se"], ["sd(b)", "sd(a)"], ["ab", "aa"]])
+def test_errors_named_after_their_columns_follow_them(fit, labels):
+    se = pd.DataFrame(SE[:, ::-1], index=TABLE.index, columns=labels)
+    labelled = rb.MVGLmix(TABLE, se)
+    assert labelled.logLik == fit.logLik
+    np.testing.assert_allclose(labelled.predict(TABLE[["b", "a"]], se=se), fit.dy)
+
+
+def test_unlabelled_errors_of_reordered_new_rows_are_refused():
+    fit, turned = rb.MVGLmix(TABLE, SE), TABLE[["b", "a"]]
+    for rows, errors in [(turned, {"se": SE}), (turned, {"cov": COV}), (turned.iloc[0], {"se": [1, 2]})]:
+        with pytest.raises(ValueError, match=r"in another order, and (se|cov) could follow either"):
+            fit.predict(rows, **errors)
+    for errors in ({"se": 2}, {"se": SE[:, :1]}, {"cov": [[1, 0.5], [0.5, 1]]}):
+        np.testing.assert_array_equal(fit.predict(turned, **errors), fit.predict(X, **errors))
+    np.testing.assert_array_equal(fit.predict(TABLE.assign(name="u")[["a", "name", "b"]], se=SE), fit.dy)
+
+
+def test_labels_that_are_true_and_false_are_not_a_mask():
+    table = TABLE.set_axis([True, False], axis=1)
+    fit = rb.MVGLmix(table)
+    np.testing.assert_allclose(fit.predict(table.iloc[:2, ::-1]), fit.dy.iloc[:2])
