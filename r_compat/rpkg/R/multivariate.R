@@ -8,10 +8,23 @@ as_numbers <- function(x, name) {
   as.matrix(x)
 }
 
-# Where each of the `wanted` columns is. Names of another kind, such as "a_se" for "a", go by position.
+# Where each wanted name is, as it stands or with one prefix and suffix for all, as in "a_se" for "a". NULL if not.
+named_places <- function(given, wanted) {
+  if (is.null(given) || length(given) != length(wanted) || anyDuplicated(wanted) || anyNA(given)) return(NULL)
+  forms <- list(wanted)
+  for (name in given) for (at in seq_len(nchar(name))) {
+    if (startsWith(substring(name, at), wanted[1])) {
+      forms <- c(forms, list(paste0(substr(name, 1, at - 1), wanted, substring(name, at + nchar(wanted[1])))))
+    }
+  }
+  for (form in forms) if (setequal(given, form)) return(match(form, given))
+  NULL
+}
+
+# Where each of the `wanted` columns is. Names of another kind go by position.
 column_order <- function(given, wanted, name) {
   if (is.null(given) || length(given) != length(wanted) || identical(given, wanted)) return(TRUE)
-  if (!anyDuplicated(wanted) && setequal(given, wanted)) return(match(wanted, given))
+  if (!is.null(places <- named_places(given, wanted))) return(places)
   if (any(given %in% wanted & given != wanted)) {
     fail(paste(name, "has column names that match those of x neither by name nor by position"), "ValueError")
   }
@@ -27,7 +40,7 @@ errors_for <- function(rows, se, cov, call) {
     if (!is.null(rownames(rows))) check_order(rownames(rows), list(se = rownames(se)), call, "x")
     se <- se[, column_order(colnames(se), columns, "se"), drop = FALSE]
   } else if (length(se) == length(columns) && !is.null(names(se))) {
-    by_name <- setequal(names(se), columns)
+    by_name <- !is.null(named_places(names(se), columns))
     se <- se[column_order(names(se), columns, "se")]
     if (by_name) se <- matrix(se, 1)
   }
@@ -36,6 +49,22 @@ errors_for <- function(rows, se, cov, call) {
     if (!isTRUE(at)) cov <- if (is.matrix(cov)) cov[at, at, drop = FALSE] else cov[, at, at, drop = FALSE]
   }
   list(se = se, cov = cov)
+}
+
+# If new rows have their columns in another order than the fit's, errors by position could follow either.
+check_pairing <- function(places, errors, name, columns, call) {
+  errors <- as_numbers(errors, name)
+  labels <- if (length(dim(errors)) < 2) names(errors) else dimnames(errors)[[length(dim(errors))]]
+  d <- length(columns)
+  if (!is.unsorted(places) || !is.null(named_places(labels, columns))) return()
+  size <- if (length(dim(errors)) < 2) length(errors) else dim(errors)[length(dim(errors))]
+  if (size != d) return()
+  at <- order(places)
+  errors <- if (name == "se") matrix(errors, ncol = d) else array(errors, c(length(errors) / d^2, d, d))
+  if (!identical(errors, if (name == "se") errors[, at, drop = FALSE] else errors[, at, at, drop = FALSE])) {
+    problem <- "newdata has the fit's columns in another order, and %s could follow either; give it those names"
+    fail(sprintf(problem, name), "ValueError", call)
+  }
 }
 
 MVGLmix <- function(x, se = NULL, ..., cov = NULL, weights = NULL, compress = "auto") {
@@ -86,6 +115,9 @@ predict.MVGLmix <- function(object, newdata = NULL, se = NULL, ..., cov = NULL, 
       if (!all(columns %in% colnames(newdata))) {
         fail(paste("newdata must have the fit's columns", toString(columns)), "ValueError", call)
       }
+      places <- match(columns, colnames(newdata))
+      if (!is.null(se)) check_pairing(places, se, "se", columns, call)
+      if (!is.null(cov)) check_pairing(places, cov, "cov", columns, call)
       newdata <- newdata[, columns, drop = FALSE]
     }
     rows <- as_numbers(newdata, "newdata")

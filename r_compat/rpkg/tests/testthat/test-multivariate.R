@@ -38,6 +38,16 @@ test_that("new rows are matched by name, and need errors unless the fit's were s
   expect_true(all(is.na(predict(fit, c(3, NA), se = 1))))
 })
 
+test_that("errors are never paired with the wrong column", {
+  suffixed <- data.frame(b_se = se[, "b"], a_se = se[, "a"])
+  expect_equal(MVGLmix(x, suffixed)$dy, fit$dy)
+  expect_equal(predict(fit, x[, 2:1], suffixed), fit$dy)
+  expect_error(predict(fit, x[, 2:1], unname(se)), "could follow either")
+  expect_error(predict(fit, x[, 2:1], cov = diag(1:2)), "could follow either")
+  expect_equal(predict(fit, x[, 2:1], c(1, 1)), predict(fit, x, 1))
+  expect_equal(predict(fit, x[, 2:1], cov = diag(2)), predict(fit, x, 1))
+})
+
 test_that("missing rows keep their place, draws follow the seed, and it plots", {
   holed <- replace(x, 2, NA)
   expect_error(MVGLmix(holed, se), "position 2")
