@@ -41,10 +41,12 @@ def pruned(data: Evidence, prior: Prior) -> Prior:
     matrix, weights = matrix[usable] / target[usable, None], weights[usable] / weights[usable].sum()
     costs = np.maximum(weights @ matrix, 1e-100)
     matrix /= costs
-    found, whole = None, Posterior(data.family, prior)
+    found, bound, whole = None, np.inf, Posterior(data.family, prior)
     means, leeway = whole.evaluate(Belief.mean, data.rows), _LEEWAY * whole.evaluate(Belief.sd, data.rows)
     for tolerance in np.geomspace(1e-1, 1e-6, 11):
-        found = solvers.solve(matrix, weights, solvers.Settings("cnm", tolerance, tolerance), found).masses
+        if bound <= tolerance:  # the solver would stop where it is
+            continue
+        found, bound, _ = solvers.solve(matrix, weights, solvers.Settings("cnm", tolerance, tolerance), found)
         loss, used = -weights @ np.log(matrix @ found), found > 0
         if loss < min(2e-5, 0.01 / data.total) or (used.sum() >= _MANY and loss < 0.1 / data.total):
             new = (found / costs)[used]
