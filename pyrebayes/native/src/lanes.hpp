@@ -30,6 +30,15 @@ inline double from_bits(uint64_t bits) {
     return x;
 }
 
+// Asks for memory that will be needed soon. It need not exist.
+inline void prefetch([[maybe_unused]] const void* base, [[maybe_unused]] std::size_t bytes_on = 0) {
+#if defined(__GNUC__)
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(base) + bytes_on));
+#elif defined(CORE_X86)
+    _mm_prefetch(static_cast<const char*>(base) + bytes_on, _MM_HINT_T0);
+#endif
+}
+
 // Each instruction set has Lanes, of doubles, and Words, of their bits. Besides arithmetic:
 //   fused(a, b, c)           a * b + c
 //   if_below(a, b, yes, no)  a < b ? yes : no

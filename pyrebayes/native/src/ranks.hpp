@@ -32,19 +32,14 @@ inline void sort_by_bits(Ranked* items, Ranked* spare, size_t n) {
     if (n >> 31) return std::stable_sort(items, items + n, [](const Ranked& a, const Ranked& b) { return a.value < b.value; });
     int shift = 0;
     while ((high - low) >> shift > std::min(4 * n, size_t{1} << 17)) ++shift;
-    std::vector<uint32_t> slots(n), starts(((high - low) >> shift) + 1), crowded;
+    std::vector<uint32_t> slots(n), behind(n), starts(((high - low) >> shift) + 2), crowded;
     for (size_t i = 0; i < n; ++i) slots[i] = static_cast<uint32_t>((to_bits(items[i].value) - low) >> shift);
-    for (uint32_t slot : slots) ++starts[slot];
-    uint32_t sum = 0;
-    for (uint32_t& start : starts) {
-        const uint32_t count = start;
-        if (count > 24) crowded.insert(crowded.end(), {sum, count});
-        start = sum;
-        sum += count;
-    }
-    for (uint32_t& slot : slots) slot = starts[slot]++;
+    for (size_t i = 0; i < n; ++i)
+        if ((behind[i] = starts[slots[i] + 1]++) == 24) crowded.push_back(slots[i]);
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (size_t i = 0; i < n; ++i) slots[i] = starts[slots[i]] + behind[i];
     for (size_t i = 0; i < n; ++i) spare[slots[i]] = items[i];
-    for (size_t c = 0; c < crowded.size(); c += 2) sort_by_bits(spare + crowded[c], items + crowded[c], crowded[c + 1]);
+    for (uint32_t slot : crowded) sort_by_bits(spare + starts[slot], items + starts[slot], starts[slot + 1] - starts[slot]);
     by_insertion(spare, items, n);
     worked(8 * n);
 }
@@ -80,9 +75,10 @@ void running_means(const double* values, const double* weights, size_t n, double
             const double* v = values + base;
             for (size_t i = 0; i < size; i += 8) {  // eight bisections side by side hide each other's waits
                 uint64_t bits[8], found[8] = {};
+                prefetch(v + i, 512), prefetch(out + base + i), prefetch(origins.get() + base + i);
                 for (size_t j = 0; j < 8; ++j) bits[j] = to_bits(v[std::min(i + j, size - 1)]) << 1 >> 1;
                 for (size_t half = kPiles / 2; half; half /= 2)
-                    for (size_t j = 0; j < 8; ++j) found[j] += (marks[found[j] + half] < bits[j]) * half;
+                    for (size_t j = 0; j < 8; ++j) found[j] = marks[found[j] + half] < bits[j] ? found[j] + half : found[j];
                 for (size_t j = 0; j < 8; ++j) which[i + j] = static_cast<uint16_t>(bits[j] > to_bits(kInf) ? kPiles : found[j]);
             }
             auto& own = piles[b];

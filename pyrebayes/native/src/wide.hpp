@@ -15,6 +15,8 @@
 namespace core {
 
 constexpr size_t kWide = 2 * kLanes;
+// A table can have more rows than a processor follows by itself, so each row is asked for this many bytes early.
+constexpr size_t kAhead = 128;
 
 struct Wide {
     Lanes low, high;
@@ -57,7 +59,10 @@ struct Strip {
     void read(size_t i, Wide* out) const {
         const Strip s = *this;  // which no store can change
         if (across == 1 && i + kWide <= columns) {
-            for (size_t k = 0; k < s.rows; ++k) out[k] = load_wide(s.data + static_cast<int64_t>(k) * s.down + i);
+            for (size_t k = 0; k < s.rows; ++k) {
+                const double* from = s.data + static_cast<int64_t>(k) * s.down + i;
+                out[k] = load_wide(from), prefetch(from, kAhead);
+            }
             return;
         }
         for (size_t k = 0; k < s.rows; ++k) {
@@ -76,7 +81,7 @@ struct Strip {
 // Writes `count` rows of a table with n columns, from column i on as far as there is room.
 inline void put(const Wide* rows, size_t count, double* out, size_t i, size_t n) {
     if (i + kWide <= n)
-        for (size_t k = 0; k < count; ++k) store(out + k * n + i, rows[k]);
+        for (size_t k = 0; k < count; ++k) store(out + k * n + i, rows[k]), prefetch(out + k * n + i, kAhead);
     else
         for (size_t k = 0; k < count; ++k) std::memcpy(out + k * n + i, rows + k, (n - i) * sizeof(double));
 }
