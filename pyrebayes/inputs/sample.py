@@ -15,7 +15,7 @@ from pyrebayes.errors import warn
 from pyrebayes.inputs.columns import NON_NEGATIVE, BadRowsError, Fault, as_column, scalar
 from pyrebayes.inputs.profiles import Errand, _Profile, floats, profile
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.source import BLOCK, Part, Schema, Source
+from pyrebayes.inputs.source import BLOCK, Part, Schema, Source, Writer
 from pyrebayes.native import kernels
 from pyrebayes.native.threads import ordered_map
 
@@ -266,6 +266,11 @@ class Sample(Source):
 
         if self.length <= block:
             return run(0)
+        if isinstance(work, Writer) and not self._has_missing:
+            table = np.empty((self.length, *work.shape), order="F")
+            starts = self._starts(block)
+            list(ordered_map(lambda at: work.write(self._complete(at, block)[0], table[at : at + block]), starts))
+            return table
         # The first thread to finish shows the shape. Each writes its own block, and so maps its own pages of memory.
         out: list[Array] = []
         lock = threading.Lock()

@@ -26,6 +26,22 @@ class NoRowsError(ValueError, AttributeError):
     """A result needs observations that the fit does not hold. Being an AttributeError lets `hasattr` tell."""
 
 
+class Writer(abc.ABC):
+    """Work for `Source.per_row` that can put its results where they belong, which saves a copy."""
+
+    #: Of one row's result.
+    shape: tuple[int, ...]
+
+    @abc.abstractmethod
+    def write(self, rows: Rows, out: Array) -> None:
+        """Fill `out`, each of whose columns is contiguous."""
+
+    def __call__(self, rows: Rows) -> Array:
+        out = np.empty((len(rows), *self.shape), order="F")
+        self.write(rows, out)
+        return out
+
+
 @portable
 class Schema:
     """The columns that a model reads, the response first, and which rows are valid or say anything."""

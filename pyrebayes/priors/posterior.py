@@ -142,8 +142,7 @@ class Posterior:
             lattice = self.family.lattice(source.shared) if smooth else None
             if lattice is not None and lattice.scaled(1 / 8).resolves(low, high):
                 centre = low if high - low < lattice.width else self._bulk(source)
-                polynomials = Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, source.n)
-                return lambda rows: polynomials(rows.x)
+                return Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, source.n)
         return lambda rows: self.evaluate(statistic, rows)
 
     def _bulk(self, source: Source) -> float:

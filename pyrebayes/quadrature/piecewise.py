@@ -9,6 +9,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
 from pyrebayes.arrays import Array
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Writer
 from pyrebayes.native import kernels
 from pyrebayes.quadrature.panels import PROBES, TO_CHEBYSHEV, Lattice
 
@@ -29,7 +31,7 @@ def _edges(lattice: Lattice, low: float, high: float, centre: float, most: int) 
     return (float(first) + np.arange(last - first + 2)) * lattice.width
 
 
-class Piecewise:
+class Piecewise(Writer):
     """Stands in for `function`, which is still called wherever a polynomial is not good to about 1e-10.
 
     The function gives a number or a row of numbers for each x. The table is made for about `count` values of x.
@@ -56,13 +58,15 @@ class Piecewise:
             good = sizes[:, 8] + sizes[:, 9] <= 1e-10 * (sizes[:, 1] + sizes[:, 2]) + 4e-15 * np.abs(values[:, 0])
             table = np.einsum("pj,jk->pk", series[:, :8], _TO_POWERS)
             table[:, 0] += values[:, 0]
-        self.table = table.reshape(-1, widths.size, 8).swapaxes(0, 1).copy()
-        self.table[~good.reshape(-1, widths.size).all(axis=0) | (widths <= 0)] = np.nan
+        table = table.reshape(-1, widths.size, 8).swapaxes(0, 1)
+        usable = good.reshape(-1, widths.size).all(axis=0) & (widths > 0)
+        # A column of steps, such as a quantile, keeps only its constants, so that more of the table stays in cache.
+        terms = np.where(table[usable, :, 1:].any(axis=(0, 2)), 8, 1)
+        self.terms, self.table = terms.tolist(), np.ascontiguousarray(table[:, np.arange(8) < terms[:, None]])
+        self.table[~usable] = np.nan
 
-    def __call__(self, x: Array) -> Array:
-        columns = np.empty((self.table.shape[1], x.size))
-        out = columns.T if self.shape else columns[0]
-        if kernels.piecewise(x, self.lattice.width, self.lattice.octaves, self.origin, self.table, columns):
+    def write(self, rows: Rows, out: Array) -> None:
+        x, columns, lattice = rows.x, np.atleast_2d(out.T), self.lattice
+        if kernels.piecewise(x, lattice.width, lattice.octaves, self.origin, self.table, self.terms, columns):
             missed = np.flatnonzero(np.isnan(columns[0]))
             out[missed] = self.function(x[missed])
-        return out

@@ -105,19 +105,20 @@ def test_panel_gauss_of_the_uniform_is_gauss_legendre(core):
 @compiled
 @pytest.mark.parametrize("octaves", [False, True])
 def test_piecewise(core, octaves, rng):
-    x, table = np.abs(spread_out(rng)), rng.normal(size=(30, 3, 8))
-    got, want = np.empty((2, 3, x.size))
-    missed = core.piecewise(x, 0.25, octaves, 0.5, table, got)
-    assert 0 < missed == twins.piecewise(x, 0.25, octaves, 0.5, table, want) < x.size
+    x, table = np.abs(spread_out(rng)), rng.normal(size=(30, 17))
+    got, want = np.zeros((2, 3, x.size + 9))  # the rows that are written lie within longer ones
+    missed = core.piecewise(x, 0.25, octaves, 0.5, table, [8, 1, 8], got[:, 2:-7])
+    assert 0 < missed == twins.piecewise(x, 0.25, octaves, 0.5, table, [8, 1, 8], want[:, 2:-7]) < x.size
     np.testing.assert_allclose(got, want, atol=1e-13)
 
 
 @compiled
 def test_piecewise_of_awkward_values(core, rng):
-    x, table = np.tile([*EDGES, -1.0, -0.0, -1e-300, 0.999], 9), rng.normal(size=(8, 1, 8))
+    x, table = np.tile([*EDGES, -1.0, -0.0, -1e-300, 0.999], 9), rng.normal(size=(8, 8))
     got, want = np.empty((2, 1, x.size))
     with np.errstate(all="ignore"):
-        assert core.piecewise(x, 0.25, False, -1.0, table, got) == twins.piecewise(x, 0.25, False, -1.0, table, want)
+        missed = core.piecewise(x, 0.25, False, -1.0, table, [8], got)
+        assert missed == twins.piecewise(x, 0.25, False, -1.0, table, [8], want)
     np.testing.assert_allclose(got, want, atol=1e-13)
 
 

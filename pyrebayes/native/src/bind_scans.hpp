@@ -51,14 +51,20 @@ inline void bind_scans(nb::module_& m) {
         });
         return nb::make_tuple(give(std::move(nodes), kNodes), give(std::move(weights), kNodes));
     });
-    m.def("piecewise", [](Column x, double width, bool octaves, double origin, Array<const double, 3> table, Array<double, 2> out) {
-        const size_t size = table.shape(0), count = table.shape(1);
-        require(table.shape(2) == kMoments && count && out.shape(0) == count && out.shape(1) == x.size());
-        return unlocked([&] {
-            return octaves ? piecewise(Octaves(width), origin, table.data(), size, count, x.data(), x.size(), out.data())
-                           : piecewise(Linear(width), origin, table.data(), size, count, x.data(), x.size(), out.data());
-        });
-    });
+    m.def(
+        "piecewise",
+        [](Column x, double width, bool octaves, double origin, Grid table, std::vector<size_t> terms,
+           nb::ndarray<double, nb::ndim<2>, nb::device::cpu> out) {
+            const size_t n = x.size();
+            require(!terms.empty() && std::accumulate(terms.begin(), terms.end(), size_t{0}) == table.shape(1));
+            for (size_t count : terms) require(count == 1 || count == kMoments);
+            require(out.shape(0) == terms.size() && out.shape(1) == n && (n < 2 || out.stride(1) == 1));
+            const auto on = [&](auto lattice) {
+                return piecewise(lattice, origin, table.data(), table.shape(0), terms, x.data(), n, out.data(), out.stride(0));
+            };
+            return unlocked([&] { return octaves ? on(Octaves(width)) : on(Linear(width)); });
+        },
+        "x"_a, "width"_a, "octaves"_a, "origin"_a, "table"_a, "terms"_a, "out"_a.noconvert());
     m.def(
         "exp_within",
         [](Array<double, 2> a, Column peaks, Array<const int64_t, 1> first, Array<const int64_t, 1> stop) {

@@ -170,13 +170,11 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     }
     for (; start + kBatch <= n; start += kBatch, std::swap(now, coming)) {
         const double *here = x + start, *next = x + std::min(start + kBatch, n - kBatch);
-        [[maybe_unused]] const double* later = x + std::min(start + 3 * kBatch, n - kBatch);
+        const double* later = x + std::min(start + 3 * kBatch, n - kBatch);
         Profiler<false> held(offset + start);  // one that lives no longer than the loop stays in registers
         if constexpr (!kLinear) locate(lattice, first, size, next, kBatch, *coming);
         for (size_t i = 0; i < kBatch; i += kGroup) {
-#if defined(CORE_X86)
-            _mm_prefetch(reinterpret_cast<const char*>(later + i), _MM_HINT_T0);
-#endif
+            prefetch(later + i);
             for (size_t j = i; j < i + kGroup; j += 4) add_four(table, *now, j, kWeighted ? weights + start + j : nullptr);
             for (size_t j = i; j < i + kGroup; j += kLanes) {
                 if constexpr (kProfiles) held.take(load(here + j));
@@ -210,12 +208,12 @@ Panels panel_moments(const Lattice lattice, const double* x, const double* weigh
     return out;
 }
 
-// Evaluates `count` degree-7 polynomials on each of `size` consecutive panels, the first holding `origin`, into a
-// row of `out` each. Points outside them get NaN. Returns how many of the first row's results are NaN.
+// Evaluates polynomials of 1 or 8 `terms` on each of `size` consecutive panels, the first holding `origin`, into rows
+// of `out` that lie `stride` apart. Points outside them get NaN. Returns how many of the first row's results are NaN.
 template <class Lattice>
-size_t piecewise(const Lattice lattice, double origin, const double* table, size_t size, size_t count, const double* x,
-                 size_t n, double* out) {
-    const Vector outside(count * kMoments, kNaN);
+size_t piecewise(const Lattice lattice, double origin, const double* table, size_t size, const std::vector<size_t>& terms,
+                 const double* x, size_t n, double* out, size_t stride) {
+    const Vector outside(std::accumulate(terms.begin(), terms.end(), size_t{0}), kNaN);
     Located at{};
     const double* rows[kBatch];
     double values[kBatch];
@@ -224,14 +222,17 @@ size_t piecewise(const Lattice lattice, double origin, const double* table, size
         const size_t length = std::min(kBatch, n - start);
         locate(lattice, lattice.key(origin), size, x + start, length, at);
         for (size_t i = 0; i < padded(length); ++i)
-            rows[i] = at.slot(i) - 1 < size ? table + (at.slot(i) - 1) * count * kMoments : outside.data();
-        for (size_t k = 0; k < count; ++k) {
-            double* const row = out + k * n + start, *const to = length == kBatch ? row : values;
-            for (size_t i = 0; i < length; i += 4) four_polynomials(rows + i, k * kMoments, at.local + i, to + i);
+            rows[i] = at.slot(i) - 1 < size ? table + (at.slot(i) - 1) * outside.size() : outside.data();
+        for (size_t k = 0, offset = 0; k < terms.size(); offset += terms[k++]) {
+            double* const row = out + k * stride + start, *const to = length == kBatch ? row : values;
+            if (terms[k] == 1)
+                for (size_t i = 0; i < length; ++i) to[i] = rows[i][offset];
+            else
+                for (size_t i = 0; i < length; i += 4) four_polynomials(rows + i, offset, at.local + i, to + i);
             if (to != row) std::copy_n(values, length, row);
         }
         for (size_t i = 0; i < length; ++i) missed += out[start + i] != out[start + i];
-        worked(count * length);
+        worked(terms.size() * length);
     }
     return missed;
 }

@@ -76,19 +76,21 @@ def profile_with_moments(
         return low, high, checksum, panel_moments(x, None, width, octaves)
 
 
-def piecewise(x: Array, width: float, octaves: bool, origin: float, table: Array, out: Array) -> int:
+def piecewise(x: Array, width: float, octaves: bool, origin: float, table: Array, terms: list[int], out: Array) -> int:
     """Fill each row of `out` from one polynomial a panel, the first panel holding `origin`; count the first row's NaNs.
 
-    `table` has eight coefficients, lowest first, for each panel and row. Points beyond it get NaN.
+    `table` has a row for each panel, with each polynomial's 1 or 8 `terms`, lowest first. Points beyond it get NaN.
     """
     with np.errstate(invalid="ignore", over="ignore"):
         keys, local = _locate(x, width, octaves)
         keys = keys - _locate(np.array([origin]), width, octaves)[0]
         slot = np.where((keys >= 0) & (keys < len(table)), keys, len(table)).astype(np.intp)
         out[:] = 0
-        for coefficients in np.concatenate([table, np.full_like(table[:1], np.nan)]).T[::-1]:
-            out *= local
-            out += coefficients[:, slot]
+        powers = np.concatenate([table, np.full_like(table[:1], np.nan)]).T
+        for row, own in zip(out, np.split(powers, np.cumsum(terms[:-1], dtype=np.intp)), strict=True):
+            for coefficients in own[::-1]:
+                row *= local
+                row += coefficients[slot]
     return int(np.count_nonzero(np.isnan(out[0])))
 
 
