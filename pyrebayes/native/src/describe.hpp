@@ -5,68 +5,45 @@
 
 namespace core {
 
-// Finds where the bumps of a column have a given mass beneath them. Columns queue until they fill a register, and
-// each brings only the bumps that bear on its answer. No answer depends on its neighbours in the queue.
+// Finds where the bumps of each column in a register have a given mass beneath them.
+// A bump is passed over if it bears on none of them, but no answer depends on its neighbours.
 class Quantiles {
    public:
-    explicit Quantiles(size_t count) : count_(count), queued_(count) {}
+    Quantiles(const Wide* centres, const Wide* widths, const Wide* shares, size_t count)
+        : centres_(centres), widths_(widths), shares_(shares), kept_(count) {}
 
-    // A column's bumps lie `kWide` apart, and have `total` mass.
-    void ask(const double* centres, const double* widths, const double* shares, double mass, double total, double* answer) {
+    // The bumps have `total` mass. Only the columns in which `wanted` is 1 get an answer.
+    Wide at(Wide mass, Wide total, Wide wanted) {
         // The upper half is solved as the lower half of the mirror image, where a tail keeps its digits.
-        const double side = mass > 0.5 * total ? -1 : 1, tail = side > 0 ? mass : total - mass;
-        if (!(tail > 0)) {
-            *answer = tail <= 0 ? -side * kInf : kNaN;
-            return;
-        }
-        Bump* next = queued_.data();
-        for (size_t k = 0, lane = lane_; k < count_; ++k) {
-            if (!(shares[k * kWide] > 1e-17 * tail)) continue;
-            next->centre[lane] = side * centres[k * kWide];
-            next->width[lane] = widths[k * kWide];
-            next++->share[lane] = shares[k * kWide];
-        }
-        waiting_[lane_] = {answer, side, static_cast<size_t>(next - queued_.data())};
-        tails_[lane_] = tail;
-        if (++lane_ == kWide) finish();
-    }
-
-    void finish() {
-        size_t count = 0;
-        for (size_t j = 0; j < lane_; ++j) count = std::max(count, waiting_[j].count);
-        for (size_t j = 0; j < kWide && lane_; ++j) {  // a gap is filled with a bump that is there, at no mass
-            const size_t from = j < lane_ ? j : 0;
-            tails_[j] = tails_[from];
-            for (size_t k = j < lane_ ? waiting_[j].count : 0; k < count; ++k) {
-                const size_t copy = k < waiting_[from].count ? k : 0;
-                queued_[k].centre[j] = queued_[copy].centre[from];
-                queued_[k].width[j] = queued_[copy].width[from];
-                queued_[k].share[j] = k < waiting_[from].count ? queued_[k].share[from] : 0;
-            }
-        }
-        double found[kWide];
-        if (lane_) store(found, solve(count));
-        for (size_t j = 0; j < lane_; ++j) *waiting_[j].answer = waiting_[j].side * found[j];
-        lane_ = 0;
+        const Wide zero = all(0), half = all(0.5) * total, side = if_below(half, mass, all(-1), all(1));
+        const Wide tail = if_below(half, mass, total - mass, mass), active = if_below(zero, tail, wanted, zero);
+        return side * if_below(zero, tail, solve(side, tail, active), all(-kInf));
     }
 
    private:
     struct Bump {
-        double centre[kWide], width[kWide], share[kWide];  // the solver turns a width into 1 over it
-    };
-    struct Waiting {
-        double* answer;
-        double side;
-        size_t count;
+        Wide centre, width, share;  // the solver turns a width into 1 over it
     };
 
     // Householder's method of order four on the log of the CDF. Bisection replaces a step that leaves the
     // bracket or shrinks too slowly.
-    Wide solve(size_t count) {
-        const Wide zero = all(0), one = all(1), tail = load_wide(tails_), anchor = load_wide(queued_[0].centre);
+    Wide solve(Wide side, Wide tail, Wide active) {
+        const Wide zero = all(0), one = all(1), least = if_below(zero, active, all(1e-17) * tail, all(kInf));
+        Bump main{zero, one, zero};
+        for (size_t k = 0; k < kept_.size(); ++k) {
+            main.centre = if_below(main.share, shares_[k], centres_[k], main.centre);
+            main.width = if_below(main.share, shares_[k], widths_[k], main.width);
+            main.share = greater(shares_[k], main.share);
+        }
+        const Wide anchor = side * main.centre;
         Wide total = zero, mean = zero, spread = zero, low = all(kInf), high = all(-kInf), narrowest = low;
-        for (size_t k = 0; k < count; ++k) {
-            const Wide centre = load_wide(queued_[k].centre), width = load_wide(queued_[k].width), share = load_wide(queued_[k].share);
+        Bump *const begin = kept_.data(), *end = begin;
+        for (size_t k = 0; k < kept_.size(); ++k) {  // where one is too light, the main bump stands in at no mass
+            const Wide share = if_below(least, shares_[k], shares_[k], zero);
+            if (!(highest(share) > 0)) continue;
+            const Wide centre = if_below(zero, share, side * centres_[k], anchor);
+            const Wide width = if_below(zero, share, widths_[k], main.width);
+            *end++ = {centre, width, share};
             total = total + share;
             mean = fused(share, centre - anchor, mean);
             low = lesser(fused(width, all(-39), centre), low);
@@ -75,10 +52,10 @@ class Quantiles {
         }
         mean = anchor + mean / total;
         const Wide unit = one / (high - low);  // so that no square overflows or vanishes
-        for (size_t k = 0; k < count; ++k) {
-            const Wide offset = (load_wide(queued_[k].centre) - mean) * unit, width = load_wide(queued_[k].width) * unit;
-            spread = fused(load_wide(queued_[k].share), fused(offset, offset, width * width), spread);
-            store(queued_[k].width, one / load_wide(queued_[k].width));
+        for (Bump* bump = begin; bump < end; ++bump) {
+            const Wide offset = (bump->centre - mean) * unit, width = bump->width * unit;
+            spread = fused(bump->share, fused(offset, offset, width * width), spread);
+            bump->width = one / bump->width;
         }
         spread = root(spread / total) * (high - low);
         // Cantelli's inequality narrows the bracket, and Tukey's lambda distribution gives a normal's quantile roughly.
@@ -88,14 +65,18 @@ class Quantiles {
         Wide t = fused(all(5.36) * spread, root(root(root(level))) - root(root(root(rest))), mean);
         t = greater(lesser(t, high), low);
 
-        Wide active = one, last = all(kInf);
+        // Beyond nine widths a bump has 1e-19 of its mass, which only a small tail can feel.
+        const Wide reach = if_below(level, all(1e-3), all(39), all(9));
+        Wide last = all(kInf);
         for (size_t round = 0; round < 4000 && highest(active) > 0; ++round) {
             Wide cdf = zero, density = zero, slope = zero, bend = zero;  // derivatives are in units of `spread`
-            for (size_t k = 0; k < count; ++k) {
-                const Wide z = (t - load_wide(queued_[k].centre)) * load_wide(queued_[k].width), share = load_wide(queued_[k].share);
+            for (const Bump* bump = begin; bump < end; ++bump) {
+                const Wide z = (t - bump->centre) * bump->width, share = if_below(magnitude(z), reach, bump->share, zero);
+                cdf = cdf + if_below(z, reach, zero, bump->share);
+                if (!(highest(share * active) > 0)) continue;
                 const Tails tails(z);
-                const Wide rate = spread * load_wide(queued_[k].width), height = share * rate * tails.bell, pull = z * rate;
-                const Wide fall = height * pull;
+                const Wide rate = spread * bump->width, height = share * rate * tails.bell;
+                const Wide pull = if_below(zero, share, z * rate, zero), fall = height * pull;
                 cdf = fused(share, tails.below, cdf);
                 density = density + height;
                 slope = slope - fall;
@@ -119,16 +100,13 @@ class Quantiles {
             last = magnitude(next - t);
             t = if_below(zero, active, next, t);
             active = if_below(size, close, zero, if_below(zero, last, active, zero));
-            worked(16 * count);
+            worked(16 * kept_.size());
         }
         return t;
     }
 
-    const size_t count_;
-    std::vector<Bump> queued_;
-    Waiting waiting_[kWide];
-    double tails_[kWide];
-    size_t lane_ = 0;
+    const Wide *centres_, *widths_, *shares_;
+    std::vector<Bump> kept_;
 };
 
 // Fills the rows of `out` with the mean, the sd, each quantile, and the lesser of P(t <= 0) and P(t >= 0).
@@ -138,10 +116,10 @@ inline void describe(const Components atoms, const Components bumps, const Vecto
     const Wide zero = all(0);
     size_t negatives = 0, not_positive = 0;
     for (size_t a = 0; a < A && n; ++a) negatives += atoms.centres.one(a, 0) < 0, not_positive += atoms.centres.one(a, 0) <= 0;
-    Quantiles quantiles(K);
     Scratch scratch(4 * A + 3 * K + 1);
     Wide *const places = scratch.take(A + K), *const shares = scratch.take(A + K), *const widths = scratch.take(K);
     Wide *const beneath = scratch.take(A), *const totals = scratch.take(A + 1);
+    Quantiles quantiles(places + A, widths, shares + A, K);
     for (size_t i = 0; i < n; i += kWide) {
         atoms.centres.advance(i, places), atoms.shares.advance(i, shares);
         bumps.centres.advance(i, places + A), bumps.shares.advance(i, shares + A), bumps.widths.advance(i, widths);
@@ -190,21 +168,13 @@ inline void describe(const Components atoms, const Components bumps, const Vecto
                 before = if_below(cdf, goal, before, totals[a]);
                 under = if_below(cdf, goal, under, beneath[a]);
             }
-            double* column = out + (q + 2) * n;
+            const Wide needed = all(levels[q]) - before + undefined, wanted = if_below(needed, under, all(1), zero);
+            if (K && highest(wanted) > 0) answer = if_below(needed, under, quantiles.at(needed, smooth, wanted), answer);
             answer = answer + undefined;
-            put(&answer, 1, column, i, n);
-            if (!K) continue;
-            double needed[kWide], offered[kWide], whole[kWide];
-            store(needed, all(levels[q]) - before + undefined);
-            store(offered, under);
-            store(whole, smooth);
-            for (size_t j = 0; j < kWide && i + j < n; ++j)
-                if (const auto lane = [j](const Wide* rows) { return reinterpret_cast<const double*>(rows) + j; }; offered[j] > needed[j])
-                    quantiles.ask(lane(places + A), lane(widths), lane(shares + A), needed[j], whole[j], column + i + j);
+            put(&answer, 1, out + (q + 2) * n, i, n);
         }
         worked(8 * (A + K));
     }
-    quantiles.finish();
 }
 
 }  // namespace core
