@@ -72,11 +72,17 @@ class Posterior:
     def belief(self, rows: Rows) -> Belief:
         if isinstance(self.family, Conditional):
             return self.family.belief(self.prior, rows)
-        if (normal := noisy(self.family, rows)) is not None:
-            prior = copies(self.prior, 1)
-            probabilities, bumps, log_marginal = normal.update(prior)
-            if bumps is not None or not (normal.rates[0] * (log_marginal < _FAR)).any():
-                return Belief(prior.atoms, probabilities, bumps, rows, log_marginal)
+        if (normal := noisy(self.family, rows)) is None:
+            return self._from_kernel(rows)
+        prior = copies(self.prior, 1)
+        probabilities, bumps, log_marginal = normal.update(prior)
+        # Only far rows are redone. The two ways round differently, and rows that are tied must stay so.
+        if bumps is None and (far := (normal.rates[0] != 0) & (log_marginal < _FAR)).any():
+            redone = self._from_kernel(rows.take(far))
+            probabilities[:, far], log_marginal[far] = redone.probabilities, redone.log_marginal
+        return Belief(prior.atoms, probabilities, bumps, rows, log_marginal)
+
+    def _from_kernel(self, rows: Rows) -> Belief:
         shape, count = SHAPES.get(self.prior.shape or ""), np.count_nonzero(self.prior.widths == 0)
         atoms, bumps = self.prior.centres[:count], None
         with np.errstate(all="ignore"):

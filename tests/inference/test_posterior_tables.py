@@ -176,3 +176,16 @@ def test_a_row_with_next_to_no_error_keeps_its_estimate(se):
     for column in ("mean", "median", "lower", "upper"):
         np.testing.assert_allclose(table[column], [0, 5, -1e9], rtol=1e-14, atol=se)
     assert table.lfsr.tolist() == [1, 0, 0]
+
+
+def test_a_far_row_does_not_part_tied_rows(rng):
+    se = rng.choice([0.5, 1.0, 2.0], 40_000)
+    x = np.round(rng.normal(rng.choice([-1.0, 0.0, 2.0], se.size), se))
+    fit = rb.HGmix(x, se, prior="npmle")
+    clean = fit.posterior(x, sigma=se)
+    x[0] = 99_999
+    with pytest.warns(rb.NewDataWarning):
+        table = fit.posterior(x, sigma=se)
+    pd.testing.assert_frame_equal(table.drop(columns="svalue")[1:], clean.drop(columns="svalue")[1:], check_exact=True)
+    assert (table.groupby([x, se]).nunique() == 1).all(axis=None)
+    assert table["mean"][0] == fit.x[fit.y > 0].max()
