@@ -16,7 +16,7 @@ from pyrebayes import solvers
 from pyrebayes.arrays import Array
 from pyrebayes.certificate import ROUNDING
 from pyrebayes.inputs.options import DEFAULT_GAP
-from pyrebayes.solvers.base import gradient
+from pyrebayes.solvers.base import gradient, lindsay_bound
 
 _MOST_CORRECTIONS = 4
 
@@ -58,7 +58,7 @@ def tight_bound(
     enough, tolerance = DEFAULT_GAP / size - 2 * ROUNDING, max(0.01 * DEFAULT_GAP / size, 1e-13)
     if not enough < best < math.inf or (design := rule()) is None:
         return best
-    if math.log(gradient(*design, masses).max()) > max(DEFAULT_GAP / size, best / 2):
+    if lindsay_bound(*design, masses) > max(DEFAULT_GAP / size, best / 2):
         return best  # the rule is not to blame: these masses were never its optimum, as after smoothing
     settings = solvers.Settings(tolerance=tolerance, aim=tolerance)
     for _ in range(_MOST_CORRECTIONS):

@@ -160,9 +160,10 @@ class Posterior:
         """The statistic for every row of the source, in input order."""
         source.verify()
         evaluator = self.evaluator(statistic, source, smooth)
-        # A modest number of rows is still shared between threads, unless polynomials cost less than starting them.
-        parts = 4 if isinstance(evaluator, Piecewise) else 8 if source.n > BLOCK else 32
-        return source.per_row(evaluator, BLOCK // parts)
+        if isinstance(evaluator, Piecewise):  # a small block of polynomials costs less than starting a thread
+            return source.per_row(evaluator, BLOCK // 4)
+        # A modest number of rows is still shared between threads.
+        return source.per_row(evaluator, BLOCK // (8 if source.n > BLOCK else 32))
 
     def density(self, source: Source) -> Any:
         """The marginal density of every row, with all its constants."""
