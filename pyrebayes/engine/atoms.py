@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrebayes.arrays import Array, Mask
+from pyrebayes.certificate import ROUNDING
 from pyrebayes.certificate.continuum import Curve, Mesh
 from pyrebayes.families.banded import Band
 from pyrebayes.solvers.base import Settings
@@ -131,9 +132,9 @@ class Search:
         return halves[np.clip(stretch, 1, halves.size - 2)] if halves.size > 2 else self.band.width.min() + 0 * atoms
 
     def _dips(self, prior: Atoms, curve: Curve) -> Mask:
-        """Whether each atom and the next stand on different peaks of the gradient."""
+        """Whether each atom and the next stand on different peaks of the gradient. Rounding alone makes no dip."""
         atoms, heights = prior.atoms, curve(prior.atoms)
-        dips = curve((atoms[1:] + atoms[:-1]) / 2) < np.minimum(heights[1:], heights[:-1])
+        dips = curve((atoms[1:] + atoms[:-1]) / 2) < np.minimum(heights[1:], heights[:-1]) - ROUNDING
         return dips | (np.diff(atoms) > self._scale(atoms[1:]))
 
     def _pooled(self, prior: Atoms, apart: Mask) -> Atoms:

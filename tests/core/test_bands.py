@@ -13,6 +13,8 @@ from scipy import stats
 
 import pyrebayes as rb
 from pyrebayes import native
+from pyrebayes.certificate.continuum import Mesh
+from pyrebayes.engine.atoms import Atoms, Search
 from pyrebayes.families.banded import Ruler
 from pyrebayes.families.binomial import Binomial
 from pyrebayes.families.gamma import GammaScale, ScaledChiSquare
@@ -20,6 +22,7 @@ from pyrebayes.families.normal import Normal
 from pyrebayes.families.poisson import Poisson, poisson_family
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import twins
+from pyrebayes.solvers.base import Settings
 
 CORES = list(native.available())
 every_core = pytest.mark.parametrize("core", [native.load(name) for name in CORES], ids=CORES)
@@ -124,6 +127,16 @@ def test_thousands_of_atoms(rng):
     fit = rb.GLmix(np.r_[centres - half, centres + half], "auto")
     np.testing.assert_allclose(fit.x, centres, atol=1e-4)
     assert fit.gap < 1e-3
+
+
+@pytest.mark.parametrize("apart", [1e-11, 1e-9, 1e-7])
+def test_atoms_that_only_rounding_parts_become_one(apart, rng):
+    centres, half = 100.0 * np.arange(500), rng.uniform(0.1, 0.9, 500)
+    x = np.r_[centres - half, centres + half]
+    band = Ruler(Normal(), x.min(), x.max()).band(Rows({"x": x, "sigma": 1.0}).normalised())
+    start = Atoms.of(np.r_[centres - apart, centres + apart], rng.uniform(1, 1.001, 1000)).normalised()
+    found, _ = Search(band, Mesh.over(band), Settings(tolerance=1e-9, aim=1e-11)).run(start)
+    np.testing.assert_allclose(found.atoms, centres, atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::pyrebayes.CompressionWarning")
