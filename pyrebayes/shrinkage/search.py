@@ -6,13 +6,13 @@ import dataclasses
 import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit, logit
 
-from pyrebayes.arrays import Array, Index
+from pyrebayes.arrays import Array
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.continuous import observations
 from pyrebayes.families.shapes import NORMAL
@@ -20,7 +20,7 @@ from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.priors.bumps import Bumps
-from pyrebayes.priors.covariates import LOG_SE, Covariate
+from pyrebayes.priors.covariates import LOG_SE
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import mixture, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
@@ -41,6 +41,7 @@ from pyrebayes.shrinkage.regression import (
 )
 from pyrebayes.shrinkage.reporting import contrasts
 from pyrebayes.shrinkage.standardising import Plan
+from pyrebayes.shrinkage.subsampling import subsample, without_constants
 
 #: The held-out log-likelihood that a covariate must add. Noise alone adds this much under one time in a hundred.
 _MARGIN = 3.0
@@ -50,8 +51,6 @@ _NULL_MARGIN = 3.0
 _SHAPE_MARGIN = 4.0
 #: Covariates are chosen and their trends fitted on about this many rows at most. The prior is fitted on all.
 _SEARCH_ROWS = 50_000
-#: A standard error under this share of the lower quartile is all but 0. A round figure, beyond any real spread of them.
-_CONSTANT = 1e-4
 
 _log_marginal = operator.attrgetter("log_marginal")
 
@@ -95,50 +94,6 @@ def _promise(block: Block, residuals: Array, counts: Array) -> float:
     return best
 
 
-def _classes(covariate: Covariate, some: Rows) -> Callable[[Rows], Index] | None:
-    """Gives each row's class: its category, or for a number that is mostly one value, whether it has another."""
-    if covariate.levels is not None:
-        return lambda rows: covariate.values(rows).astype(np.intp)
-    usual = np.median(values := covariate.values(some))
-    if covariate.implied or np.mean(values == usual) < 0.8:
-        return None
-    return lambda rows: (covariate.values(rows) != usual).astype(np.intp)
-
-
-def _part_of(source: Sample, rows: Rows) -> Sample:
-    """Some of its rows, with their weights as the caller gave them."""
-    weights = None if rows.weights is None else np.round(rows.weights * source.weight_unit, 9)
-    return Sample(source.schema, rows.columns, weights)
-
-
-def _subsample(source: Sample, count: int, covariates: Sequence[Covariate]) -> Sample:
-    """Rare classes get more than their share. Only the covariates choose the rows, so the trends need no weights."""
-    if source.n <= count:
-        return source
-    some, quotas = source.some(2000), []
-    classes = [(len(each.levels or "01"), of) for each in covariates if (of := _classes(each, some))]
-    for size, of in classes:
-        sizes = source.fold(lambda rows: np.bincount(of(rows), minlength=size), operator.add)  # noqa: B023
-        quotas.append((of, count / (max(size, 4) * math.sqrt(len(classes))) / np.maximum(sizes, 1)))
-
-    def part(rows: Rows) -> list[Rows]:
-        chances = functools.reduce(np.maximum, (share[of(rows)] for of, share in quotas), np.array(count / source.n))
-        return [rows.take(np.random.default_rng(0).random(len(rows)) < chances)]
-
-    rows = Rows.concatenate(source.fold(part, operator.iadd))
-    return _part_of(source, rows) if len(rows) > 1 and rows.mass.any() else source
-
-
-def _without_constants(some: Sample) -> Sample:
-    """A few rows whose se is all but 0, as for constant genes, are artefacts that would bend every trend."""
-    if "se" not in some.ranges or not some.ranges["se"][0] < _CONSTANT * some.ranges["se"][1]:
-        return some
-    rows = some.gather()
-    if (kept := rows["se"] >= _CONSTANT * np.quantile(rows["se"], 0.25)).all():
-        return some
-    return _part_of(some, rows.take(kept))
-
-
 class Choices(NamedTuple):
     """The caller's choices. The covariates that are `tried` have only their names and categories."""
 
@@ -161,8 +116,8 @@ class TrendSearch:
     def __init__(self, family: Any, source: Sample, request: Choices, options: Options) -> None:
         self.source, self.options, self.kind = source, options, "auto" if options.npmle else options.prior
         self.request, covariates = request, request.tried.covariates
-        self.some = _subsample(source, _SEARCH_ROWS // (3 if getattr(family, "estimated", True) else 1), covariates)
-        self.some = _without_constants(self.some)
+        self.some = subsample(source, _SEARCH_ROWS // (3 if getattr(family, "estimated", True) else 1), covariates)
+        self.some = without_constants(self.some)
         self.rows = self._counted(self.some)
         trends = Trends(tuple(each.placed(self.rows) for each in covariates))
         self.base = self.planned(family, trends=trends, nulls=request.nulls)
