@@ -10,7 +10,7 @@ from pyrebayes.inputs.sample import Sample
 from pyrebayes.plots.priors import density_points
 from pyrebayes.priors.covariates import Covariate
 from pyrebayes.priors.trends import Trends
-from pyrebayes.shrinkage.search import _subsample
+from pyrebayes.shrinkage.subsampling import subsample
 
 
 @pytest.mark.parametrize("share", [0.3, 1.0])
@@ -56,7 +56,7 @@ def test_the_variances_follow_the_groups_sizes():
 def test_the_search_sees_all_of_a_rare_class():
     rare, covariate = np.arange(100_000) % 200 == 0, Covariate("rare", ("no", "yes"))
     source = Sample(Trends((covariate,)).schema(Normal()), {"x": rare * 1.0, "sigma": 1, covariate.column: rare})
-    rows = _subsample(source, 5000, [covariate]).gather()
+    rows = subsample(source, 5000, [covariate]).gather()
     assert rows.x.sum() == 500
     assert len(rows) < 6000
 
