@@ -50,6 +50,12 @@ class Noisy(NamedTuple):
         top, most = kernels.normal_matrix(*self, centres.copy(), widths.copy(), matrix).T
         return matrix, top + np.log(most)
 
+    def log_mixtures(self, centres: Array, widths: Array, masses: Array) -> Array:
+        """The log marginal densities, a row for each prior. The arguments have a row for each prior, or one for all."""
+        out = np.empty((max(len(centres), len(widths), len(masses)), self.x.size))
+        kernels.normal_mixtures(*self, centres.T, widths.T, masses.T, out)
+        return out
+
 
 def noisy(family: Family, rows: Rows) -> Noisy | None:
     """The rows, if their likelihood is normal."""

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from pyrebayes.arrays import Array, Index
+from pyrebayes.shrinkage.design import Design
 
 #: The log evidence that a set of functions needs, which is about that of one coefficient 2.8 standard errors from 0.
 HURDLE = 2.5
@@ -29,20 +30,6 @@ _UNSHRUNK = 20
 _MOST_ROUNDS, _CHOOSING_ROUNDS = 40, 15
 #: Rows counted as null beyond the data, as in the classes of priors.
 NULL_ROWS = 3.0
-
-
-class NoisyRows(NamedTuple):
-    """Estimates, their possible standard errors and those errors' chances (a column a row), and their counts."""
-
-    x: Array
-    sigmas: Array
-    chances: Array
-    counts: Array
-
-    @property
-    def typical(self) -> Array:
-        """One standard error for each row."""
-        return np.exp(np.einsum("ji,ji->i", np.log(self.sigmas), self.chances))
 
 
 class Block(NamedTuple):
@@ -73,12 +60,6 @@ class Regression(NamedTuple):
     pulls: Array
     #: As in `Trends`. It acts about the mean centre, and is not part of `fitted`.
     tie: float = 0.0
-
-
-def cross(one: Any, weights: Array, other: Any) -> Array:
-    """one' diag(weights) other, for dense or sparse matrices."""
-    product = one.T @ (other * weights[:, None])
-    return product.toarray() if hasattr(product, "toarray") else product
 
 
 def evidence(score: Array, information: Array, most: float = math.inf) -> tuple[float, float]:
@@ -148,66 +129,18 @@ class WorkingModel(abc.ABC):
         A row's own squared slope would be too noisy for small categories. So the information has the form that it
         would have for one normal, and only its level comes from the slopes.
         """
-        spread, null = np.exp(fitted[1]), expit(fitted[2]) * self.anchored
+        squares, null = np.exp(2 * fitted[1]), expit(fitted[2]) if self.anchored else 0.0
         typical, visible = self.noise(fitted)
-        size = np.sqrt(spread**2 + typical**2 + self.blur)
-        seen = (spread / size) ** 2
-        forms = np.sqrt(1 - null) * np.array([np.ones_like(seen), seen, np.sqrt(null * visible)])
-        scaled = slopes * np.array([size, np.ones_like(size), np.ones_like(size)])
-        moments = (scaled * self.counts) @ scaled.T + 1e-12 * np.eye(3)
-        roots = forms * np.sqrt(moments.diagonal() / np.maximum(forms**2 @ self.counts, 1e-300))[:, None]
-        roots[0] /= size
+        variance, scaled = squares + typical**2 + self.blur, slopes * np.sqrt(self.counts)
+        scaled[0] *= (size := np.sqrt(variance))
+        forms = np.empty_like(fitted)
+        forms[0] = np.sqrt(1 - null)
+        forms[1], forms[2] = forms[0] * squares / variance, forms[0] * np.sqrt(null * visible)
+        moments = scaled @ scaled.T + 1e-12 * np.eye(3)
+        forms *= np.sqrt(moments.diagonal() / np.maximum(forms**2 @ self.counts, 1e-300))[:, None]
+        forms[0] /= size
         correlation = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
-        return roots, 0.95 * correlation + 0.05 * np.eye(3)
-
-
-class NormalModel(WorkingModel):
-    """The likelihood of the rows, in units of `unit` and with 0 where the null is."""
-
-    def __init__(self, data: NoisyRows, anchored: bool, shape: Array) -> None:
-        self.counts, self.anchored, self.shape, self.masses = data.counts, anchored, shape, shape[2]
-        typical = data.typical
-        weights = data.counts / (1 + (typical / np.median(typical)) ** 2)
-        middle, *ends = np.quantile(data.x, [0.5, 0.05, 0.95], weights=weights, method="inverted_cdf")
-        self.unit = max((ends[1] - ends[0]) / 3.3, np.quantile(typical, 0.1))
-        self.x, self.variances = data.x / self.unit, (data.sigmas[:, None] / self.unit) ** 2
-        self.log_chances, self.typical, self.start = (
-            np.log(data.chances[:, None]),
-            typical / self.unit,
-            middle / self.unit,
-        )
-        self.null = np.logaddexp.reduce(self._normal(self.x, self.variances) + self.log_chances, axis=(0, 1))
-        # A few rows may be anywhere, so that no outlier pulls on the coefficients.
-        reach = 10 * np.hypot(1, self.typical)
-        self.stray = np.log(1e-3 / (math.pi * reach)) - 2 * np.log(np.hypot(1, (self.x - self.start) / reach))
-
-    @staticmethod
-    def _normal(distance: Array, variance: Array) -> Array:
-        return -0.5 * (distance**2 / variance + np.log(2 * math.pi * variance))
-
-    def at(self, fitted: Array) -> tuple[float, Array, Array]:
-        centre, log_spread, odds = fitted
-        places, widths = self.shape[:2, :, None] * np.exp(log_spread)
-        distance, squares = self.x - centre - places, widths**2
-        variance = self.variances + squares + self.blur
-        logs = self._normal(distance, variance) + self.log_chances + np.log(self.masses)[:, None]
-        null = self.null + log_expit(odds) if self.anchored else np.full(odds.size, -np.inf)
-        logs += log_expit(-odds) * self.anchored
-        top = np.maximum(np.maximum(logs.max(axis=(0, 1)), null), self.stray)
-        shares, null = np.exp(logs - top), np.exp(null - top)
-        total = shares.sum(axis=(0, 1)) + null + np.exp(self.stray - top)
-        shares, null = shares / total, null / total
-        by_scale, pull, extra = shares.sum(axis=0), shares / variance, NULL_ROWS / self.counts.sum()
-        slopes = [
-            (pull * distance).sum(axis=(0, 1)),
-            (pull * (squares * (distance**2 / variance - 1) + distance * places)).sum(axis=(0, 1)),
-            (null * expit(-odds) - by_scale.sum(axis=0) * expit(odds) + extra * expit(-odds)) * self.anchored,
-        ]
-        height = self.counts @ (top + np.log(total) + extra * log_expit(odds) * self.anchored)
-        return float(height), np.array(slopes), by_scale
-
-    def noise(self, fitted: Array) -> tuple[Array, Array]:
-        return self.typical, 1 / (1 + (self.typical / np.hypot(np.exp(fitted[1]), fitted[0])) ** 2) ** 2
+        return forms, 0.95 * correlation + 0.05 * np.eye(3)
 
 
 class _Set(NamedTuple):
@@ -254,8 +187,8 @@ def _choose(
 def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads: bool = True) -> Regression:
     """`centred` says that the centre stays at 0, and `spreads` that the spread may follow the blocks."""
     anchored, shape, counts = model.anchored, model.shape, model.counts
-    bases = [*(block.basis for block in blocks), np.ones((counts.size, 1))]
-    edges = np.cumsum([0, *(basis.shape[1] for basis in bases)])
+    design = Design([*(block.basis for block in blocks), np.ones((counts.size, 1))])
+    edges = design.edges
     width, roles = int(edges[-1]), [role for role, free in enumerate([not centred, True, anchored]) if free]
     sets = [
         _Set(
@@ -276,22 +209,18 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
     vague[roles, -1] = np.array([1e-4, 0.1, 0.1])[roles]
     sizes, slopes, fixed = np.array([each.least for each in sets]), np.zeros(3 * width), vague.ravel()
 
-    def fitted_by(slopes: Array) -> Array:
-        parts = np.split(slopes.reshape(3, -1).T, edges[1:-1])
-        return origin + sum((basis @ part).T for basis, part in zip(bases, parts, strict=True))
-
-    fitted = fitted_by(slopes)
+    fitted, pairs = np.repeat(origin, counts.size, axis=1), [(a, b) for a in roles for b in roles if a <= b]
     for round_ in range(_MOST_ROUNDS):
         height, pulls, chances = model.at(fitted)
         roots, correlation = model.information(fitted, pulls)
-        score = np.vstack([basis.T @ (pulls * counts).T for basis in bases]).T.ravel()
-        information = np.zeros((3, width, 3, width))
-        for one, other in [(a, b) for a in roles for b in roles if a <= b]:
-            weights = counts * roots[one] * roots[other] * correlation[one, other]
-            part = np.block([[cross(left, weights, right) for right in bases] for left in bases])
-            information[one, :, other] = information[other, :, one] = part
+        # Until a set has come in, and before any may, only the constants bear on the step.
+        used, first = (design, 0) if round_ > 1 or sizes.any() else (Design([design.parts[-1][0]]), width - 1)
+        score, information, weighted = np.zeros((3, width)), np.zeros((3, width, 3, width)), counts * roots
+        score[:, first:] = used.sums(pulls * counts)
+        for (a, b), gram in zip(pairs, used.grams(np.array([weighted[a] * roots[b] for a, b in pairs])), strict=True):
+            information[a, first:, b, first:] = information[b, first:, a, first:] = gram * correlation[a, b]
         square, before = information.reshape(3 * width, -1), sizes > 0
-        target = score + square @ slopes
+        target = score.ravel() + square @ slopes
         if 1 < round_ < _CHOOSING_ROUNDS + len(sets):
             _choose(sets, sizes, fixed, square, target, model.lines_first)
         precisions = _precisions(sets, sizes, fixed)
@@ -299,13 +228,12 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
         covariance = np.linalg.inv(square[np.ix_(kept, kept)] + np.diag(precisions[kept]))
         if slopes[~kept].any():
             slopes = slopes * kept
-            height, _, chances = model.at(fitted := fitted_by(slopes))
+            height, _, chances = model.at(fitted := origin + design.times(slopes.reshape(3, -1)))
         step = np.zeros(slopes.size)
         step[kept] = covariance @ target[kept] - slopes[kept]
-        step /= max(1.0, np.abs(fitted_by(slopes + step) - fitted)[1:].max() / 3)
-        gain = 0.0
-        for trial in (slopes + step / 2**halvings for halvings in range(6)):
-            moved = fitted_by(trial)
+        change, gain = design.times(step.reshape(3, -1)), 0.0
+        for length in 0.5 ** np.arange(6) / max(1.0, np.abs(change[1:]).max() / 3):
+            trial, moved = slopes + length * step, fitted + length * change
             reached, _, after = model.at(moved)
             gain = reached - height - 0.5 * precisions[kept] @ (trial**2 - slopes**2)[kept]
             if gain > 0:

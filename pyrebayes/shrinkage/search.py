@@ -25,17 +25,16 @@ from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import mixture, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
 from pyrebayes.shrinkage.carried_noise import Leak
+from pyrebayes.shrinkage.design import Design
 from pyrebayes.shrinkage.levels import Levels, fit_levels, with_left_out
+from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
 from pyrebayes.shrinkage.regression import (
     ANY_SHAPE,
     HURDLE,
     ONE_PEAK,
     Block,
-    NoisyRows,
-    NormalModel,
     Regression,
     WorkingModel,
-    cross,
     evidence,
     regress,
 )
@@ -84,13 +83,15 @@ def _residuals(model: Posterior, rows: Rows, error: float) -> Array:
 
 def _promise(block: Block, residuals: Array, counts: Array) -> float:
     """The most evidence, by a score test, that the block's covariate predicts any of the residuals."""
-    best = 0.0
-    for residual in residuals.T[np.abs(residuals).max(axis=0) > 1e-9]:
-        weights = counts * residual**2
-        link = block.basis.T @ weights
-        score = block.basis.T @ (counts * residual) - link * (counts @ residual) / weights.sum()
-        information = cross(block.basis, weights, block.basis) - np.outer(link, link) / weights.sum()
-        best = max(best, *(evidence(score * part, information * np.outer(part, part))[0] for part in block.parts))
+    best, design, residuals = 0.0, Design([block.basis]), residuals.T[np.abs(residuals).max(axis=0) > 1e-9]
+    if not len(residuals):
+        return best
+    pulls = counts * residuals
+    weights = pulls * residuals
+    sums = design.sums(pulls), pulls.sum(axis=1), design.sums(weights), weights.sum(axis=1), design.grams(weights)
+    for score, pull, link, weight, gram in zip(*sums, strict=True):
+        left, information = score - link * pull / weight, gram - np.outer(link, link) / weight
+        best = max(best, *(evidence(left * part, information * np.outer(part, part))[0] for part in block.parts))
     return best
 
 
@@ -139,16 +140,20 @@ class TrendSearch:
         )
 
     @functools.cached_property
-    def data(self) -> NoisyRows:
-        return self._noisy(self.rows)
+    def errors(self) -> tuple[Array, Array]:
+        return self.base.family.errors(self.rows)
 
-    def _noisy(self, rows: Rows) -> NoisyRows:
-        sigmas, chances = self.base.family.errors(rows)
-        return NoisyRows(rows.x, sigmas, chances, rows.mass)
+    @functools.cached_property
+    def typical(self) -> Array:
+        return typical_errors(*self.errors)
+
+    @functools.cached_property
+    def model(self) -> NormalModel:
+        return NormalModel(self.rows.x, *self.errors, self.rows.mass)
 
     @functools.cached_property
     def error(self) -> float:
-        return float(np.quantile(self.data.typical, 0.01))
+        return float(np.quantile(self.typical, 0.01))
 
     @functools.cached_property
     def blocks(self) -> dict[str, Block]:
@@ -157,9 +162,9 @@ class TrendSearch:
 
     def working(self, rows: Rows, anchored: bool, shape: Array) -> WorkingModel:
         if rows is self.rows:
-            return NormalModel(self.data, anchored, shape)
-        typical = self._noisy(rows).typical[None]
-        return NormalModel(NoisyRows(rows.x, typical, np.ones_like(typical), rows.mass), anchored, shape)
+            return self.model.under(anchored, shape)
+        typical = typical_errors(*self.base.family.errors(rows))[None]
+        return NormalModel(rows.x, typical, np.ones_like(typical), rows.mass).under(anchored, shape)
 
     def regression(self, blocks: Sequence[Block]) -> tuple[Regression, bool]:
         """The best of the working priors, and whether it has a null."""
@@ -249,7 +254,7 @@ class TrendSearch:
 
     def leak(self, name: str) -> Leak:
         covariate = self.covariates[name]
-        return Leak(self.rows.x, self.data.typical, covariate.values(self.rows), covariate.knots is None)
+        return Leak(self.rows.x, self.typical, covariate.values(self.rows), covariate.knots is None)
 
     def _forward(self) -> tuple[Plan, Estimate | None]:
         """Those that are kept come in first, and then the others by their promise."""

@@ -191,3 +191,65 @@ def test_a_job_that_comes_after_its_call_has_ended_does_nothing(core):
         core.running_means(np.zeros(out.size), None, out, interrupted)
     jobs[0](0)
     assert (out == 7).all()
+
+
+@every_core
+@pytest.mark.parametrize(("n", "values", "size"), [(1, 1, 1), (37, 3, 1), (50, 1, 6), (33, 2, 3)])
+def test_mixtures_are_the_log_marginal_densities_of_each_prior(core, n, values, size):
+    rng = np.random.default_rng(n)
+    x, sigmas, chances, rows = noisy_rows(rng, n, values)
+    centres, widths = rng.integers(-1, 2, (size, 7)) * 2.0, rng.lognormal(0, 1, (size, 1))
+    masses, out = rng.dirichlet(np.ones(size), 7).T, np.empty((7, n))
+    core.normal_mixtures(*rows, centres, widths, masses, out)
+    logs = stats.norm.logpdf(x, centres[:, :, None], np.hypot(sigmas[:, None, None], widths[:, :, None]))
+    expected = special.logsumexp(logs, axis=(0, 1), b=chances[:, None, None] * masses[:, :, None])
+    assert_allclose(out, expected, rtol=1e-13)
+
+
+@every_core
+def test_a_lone_component_keeps_its_density_however_much_likelier_another_is(core):
+    x, out, one = np.array([0.0, 1e5]), np.empty((2, 2)), np.ones((1, 1))
+    core.normal_mixtures(x, one, 0 * one, np.array([[0.0, 1e5]]), 0 * one, one, out)
+    assert_allclose(out, [[0, -5e9], [-5e9, 0]], atol=1e-15)
+
+
+@every_core
+def test_the_logarithm_keeps_its_digits(core, rng):
+    masses, one = (
+        np.r_[10 ** rng.uniform(-300, 300, 500), 1 + rng.normal(0, 1e-6, 50), 2**0.5, 1, 2][None],
+        np.ones((1, 1)),
+    )
+    core.normal_mixtures(np.zeros(1), one, 0 * one, 0 * one, 0 * one, masses, out := np.empty((masses.size, 1)))
+    assert_allclose(out.T, np.log(masses), rtol=6e-16)
+
+
+@every_core
+@pytest.mark.parametrize(("n", "values", "anchored"), [(1, 1, True), (37, 3, True), (40, 2, False)])
+def test_the_working_prior_has_its_likelihood_and_that_has_its_slopes(core, n, values, anchored):
+    rng = np.random.default_rng(n)
+    (x, sigmas, chances, _), fitted, blur = noisy_rows(rng, n, values), rng.normal(size=(3, n)), rng.random(n)
+    shape = np.array([[0, -1, 2], [1, 0.3, 4], [0.5, 0.2, 0.3]])
+    null, stray = (chances * stats.norm.pdf(x, 0, sigmas)).sum(axis=0), rng.uniform(1e-4, 1e-3, n)
+
+    def defined(centre, log_spread, odds):
+        places, widths = shape[:2, :, None, None] * np.exp(log_spread)
+        each = shape[2, :, None] * (
+            chances * stats.norm.pdf(x, centre + places, np.sqrt(sigmas**2 + blur + widths**2))
+        ).sum(1)
+        share = special.expit(odds) * anchored
+        total = (1 - share) * each.sum(axis=0) + share * null + stray
+        return np.log(total) + 0.1 * np.log(special.expit(odds)) * anchored, (1 - share) * each / total
+
+    known, out = np.array([x, np.log(np.maximum(null, 1e-300)), np.log(stray), blur]), np.empty((7, n))
+    core.working_prior(known, sigmas**2, chances, fitted, shape, anchored, 0.1, out)
+    assert_allclose(out[[0, 4, 5, 6]], np.vstack(defined(*fitted)), rtol=1e-11)
+    slopes = [(defined(*fitted + step)[0] - defined(*fitted - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)[:, :, None]]
+    assert_allclose(out[1:4], slopes, atol=1e-8)
+
+
+@every_core
+@pytest.mark.parametrize(("n", "size", "count"), [(1, 1, 1), (1100, 5, 4), (512, 18, 6)])
+def test_grams(core, n, size, count, rng):
+    basis, weights = rng.normal(size=(size, n)), rng.normal(size=(count, n))
+    expected = np.einsum("pi,ai,bi->pab", weights, basis, basis).reshape(-1, size)
+    assert_allclose(core.grams(list(basis), weights), expected, atol=1e-11)

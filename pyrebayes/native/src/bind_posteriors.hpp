@@ -8,6 +8,7 @@
 #include "bind.hpp"
 #include "describe.hpp"
 #include "ranks.hpp"
+#include "regression.hpp"
 
 namespace core {
 
@@ -68,6 +69,26 @@ inline void bind_posteriors(nb::module_& m) {
         Vector scales(2 * x.size());
         unlocked([&] { normal_matrix(rows, centres.data(), widths.data(), centres.size(), out.data(), scales.data()); });
         return give(std::move(scales), 2);
+    });
+    m.def("normal_mixtures", [](Column x, Strided rates, Strided heights, Strided centres, Strided widths, Strided masses,
+                                Out out) {
+        require(centres.shape(0) && out.shape(1) == x.size());
+        const Noisy rows = noisy(x, rates, heights);
+        const Components priors = components(centres, widths, masses, out.shape(0));
+        unlocked([&] { normal_mixtures(rows, priors, out.data()); });
+    });
+    m.def("working_prior", [](Strided known, Strided variances, Strided chances, Strided fitted, Grid shape, bool anchored,
+                              double extra, Out out) {
+        const size_t n = out.shape(1);
+        require(known.shape(0) == 4 && fitted.shape(0) == 3 && chances.shape(0) == variances.shape(0));
+        require(shape.shape(0) == 3 && out.shape(0) == 4 + shape.shape(1));
+        const Strip rows = strip(known, n), values = strip(variances, n), odds = strip(chances, n), roles = strip(fitted, n);
+        unlocked([&] { working_prior(rows, values, odds, roles, view(shape), anchored, extra, out.data()); });
+    });
+    m.def("grams", [](std::vector<Column> columns, Grid weights) {
+        const auto basis = pointers(columns);
+        require(weights.shape(0) && weights.shape(1) == columns[0].size());
+        return give(unlocked([&] { return grams(basis, view(weights)); }), basis.size());
     });
     m.def("normal_sums", [](Column x, Column rates, Column heights, Column weights, Column t, double leeway) {
         const size_t n = x.size();

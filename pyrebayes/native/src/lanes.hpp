@@ -44,6 +44,7 @@ inline void prefetch([[maybe_unused]] const void* base, [[maybe_unused]] std::si
 //   if_below(a, b, yes, no)  a < b ? yes : no
 //   greater(a, b)            a > b ? a : b, which passes over a NaN in a; lesser likewise
 //   to_exponent(w)           the double whose sign and exponent are the lowest twelve bits of w
+//   exponent_of(w)           the sign and exponent, as the lowest twelve bits of the double 2^52
 //   halves_product(w)        the high 32 bits times the low 32
 #if defined(CORE_X86)
 
@@ -79,6 +80,7 @@ inline Lanes greater(Lanes a, Lanes b) { return {SIMD(max_pd)(a.r, b.r)}; }
 inline Lanes lesser(Lanes a, Lanes b) { return {SIMD(min_pd)(a.r, b.r)}; }
 inline Words to_bits(Lanes a) { return {WIDE(castpd)(a.r)}; }
 inline Lanes to_exponent(Words w) { return {TO_REAL(SIMD(slli_epi64)(w.r, 52))}; }
+inline Lanes exponent_of(Words w) { return {TO_REAL(WIDE(or)(SIMD(srli_epi64)(w.r, 52), to_bits(all(0x1p52)).r))}; }
 inline Words operator+(Words v, Words w) { return {SIMD(add_epi64)(v.r, w.r)}; }
 inline Words operator^(Words v, Words w) { return {WIDE(xor)(v.r, w.r)}; }
 inline Words halves_product(Words w) { return {SIMD(mul_epu32)(SIMD(srli_epi64)(w.r, 32), w.r)}; }
@@ -146,6 +148,7 @@ inline Lanes round_down(Lanes a) { return {vrndmq_f64(a.r)}; }
 inline void store(int32_t* x, Lanes a) { vst1_s32(x, vmovn_s64(vcvtq_s64_f64(a.r))); }
 inline Words to_bits(Lanes a) { return {vreinterpretq_u64_f64(a.r)}; }
 inline Lanes to_exponent(Words w) { return {vreinterpretq_f64_u64(vshlq_n_u64(w.r, 52))}; }
+inline Lanes exponent_of(Words w) { return {vreinterpretq_f64_u64(vorrq_u64(vshrq_n_u64(w.r, 52), to_bits(all(0x1p52)).r))}; }
 inline Words operator+(Words v, Words w) { return {vaddq_u64(v.r, w.r)}; }
 inline Words operator^(Words v, Words w) { return {veorq_u64(v.r, w.r)}; }
 inline Words halves_product(Words w) { return {vmull_u32(vshrn_n_u64(w.r, 32), vmovn_u64(w.r))}; }
@@ -172,6 +175,7 @@ inline Lanes round_down(Lanes a) { return {std::floor(a.r)}; }
 inline void store(int32_t* x, Lanes a) { *x = static_cast<int32_t>(a.r); }
 inline Words to_bits(Lanes a) { return {to_bits(a.r)}; }
 inline Lanes to_exponent(Words w) { return {from_bits(w.r << 52)}; }
+inline Lanes exponent_of(Words w) { return {from_bits(w.r >> 52 | to_bits(0x1p52))}; }
 inline Words operator+(Words v, Words w) { return {v.r + w.r}; }
 inline Words operator^(Words v, Words w) { return {v.r ^ w.r}; }
 inline Words halves_product(Words w) { return {(w.r >> 32) * (w.r & 0xFFFFFFFFULL)}; }

@@ -20,6 +20,18 @@ CORE_INLINE Wide exponential(Wide x) {
     return fused(fused(odd, r, even), r * scale, scale);
 }
 
+// log(x) for x < 1e307, to two units in the last place, and minus infinity under 1e-307.
+// With x = 2^k m and m within a factor of sqrt(2) of 1, log m is the series for 2 artanh((m - 1) / (m + 1)).
+CORE_INLINE Wide logarithm(Wide x) {
+    const Wide near = x * all(1.4142135623730951), one = all(1);
+    const Wide k = Wide(exponent_of(to_bits(near.low)), exponent_of(to_bits(near.high))) - all(0x1p52 + 1023);
+    const Wide m = x * bits_to_exponent(all(6755399441055744.0 + 1023) - k), s = (m - one) / (m + one), square = s * s;
+    Wide series = all(2. / 21);
+    for (int odd = 19; odd > 1; odd -= 2) series = fused(series, square, all(2. / odd));
+    const Wide log = fused(k, all(0.6931471805599453), fused(series * square, s, s + s));
+    return if_below(x, all(1e-307), all(-kInf), log);
+}
+
 // A row for each component and a column for each distribution.
 struct Components {
     Strip centres, widths, shares;
@@ -116,6 +128,53 @@ inline void normal_matrix(const Noisy rows, const double* centres, const double*
         }
         std::memcpy(out + i * m, logs, m * sizeof(double));
         worked(4 * J * m);
+    }
+}
+
+// Fills a row of `out` with the log marginal densities under each of the priors, which have a column each.
+// Priors that share a component, as those of a stencil mostly do, share its work.
+inline void normal_mixtures(const Noisy rows, const Components priors, double* out) {
+    const size_t n = rows.x.columns, J = rows.rates.rows, K = priors.size(), P = priors.centres.columns;
+    Vector centres, widths, masses(P * K);
+    std::vector<size_t> slots(P * K);
+    for (size_t k = 0; k < K; ++k)
+        for (size_t p = 0, first = centres.size(); p < P; ++p) {
+            const double centre = priors.centres.one(k, p), width = priors.widths.one(k, p);
+            size_t slot = first;
+            while (slot < centres.size() && !(centres[slot] == centre && widths[slot] == width)) ++slot;
+            if (slot == centres.size()) centres.push_back(centre), widths.push_back(width);
+            slots[p * K + k] = slot, masses[p * K + k] = priors.shares.one(k, p);
+        }
+    const size_t D = centres.size();
+    Scratch scratch(2 * J * (D + 1) + 2 * D + P);
+    Wide *const rates = scratch.take(J), *const heights = scratch.take(J), *const logs = scratch.take(J * D);
+    Wide *const factors = scratch.take(J * D), *const tops = scratch.take(D), *const densities = scratch.take(D);
+    Wide* const answers = scratch.take(P);
+    for (size_t i = 0; i < n; i += kWide) {
+        Wide x, top = all(-1e308);
+        rows.x.read(i, &x), rows.rates.advance(i, rates), rows.heights.advance(i, heights);
+        for (size_t d = 0, at = 0; d < D; ++d) {
+            tops[d] = all(-1e308);
+            for (size_t j = 0; j < J; ++j, ++at) {
+                const Widened bump(x - all(centres[d]), rates[j], all(widths[d]), heights[j]);
+                tops[d] = greater(logs[at] = bump.log, tops[d]);
+                factors[at] = bump.shrink;
+            }
+            top = greater(tops[d], top);
+        }
+        for (size_t d = 0, at = 0; d < D; ++d) {
+            if (K > 1) tops[d] = top;  // a lone component keeps its own, and so cannot underflow
+            Wide sum = all(0);
+            for (size_t j = 0; j < J; ++j, ++at) sum = fused(exponential(logs[at] - tops[d]), factors[at], sum);
+            densities[d] = sum;
+        }
+        for (size_t p = 0; p < P; ++p) {
+            Wide sum = all(0);
+            for (size_t at = p * K; at < (p + 1) * K; ++at) sum = fused(all(masses[at]), densities[slots[at]], sum);
+            answers[p] = logarithm(sum) + tops[slots[p * K]];
+        }
+        put(answers, P, out, i, n);
+        worked(8 * (J * D + P * K));
     }
 }
 

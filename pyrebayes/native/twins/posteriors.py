@@ -13,7 +13,15 @@ from scipy.special import ndtr
 
 from pyrebayes.arrays import Array
 
-__all__ = ["describe", "normal_matrix", "normal_posteriors", "normal_sums", "normal_tails", "running_means"]
+__all__ = [
+    "describe",
+    "normal_matrix",
+    "normal_mixtures",
+    "normal_posteriors",
+    "normal_sums",
+    "normal_tails",
+    "running_means",
+]
 
 #: Compiled, this fills its last argument's rows with the mean, the sd, each quantile and the lfsr of atoms and normal
 #: bumps. Its twins are the methods of `Mixtures`, which bumps of other shapes need in any case.
@@ -69,6 +77,22 @@ def normal_matrix(x: Array, rates: Array, heights: Array, centres: Array, widths
     out[:] = (densities / most).T
     out[out < 1e-150] = 0
     return np.column_stack([top, most])
+
+
+@np.errstate(all="ignore")
+def normal_mixtures(
+    x: Array, rates: Array, heights: Array, centres: Array, widths: Array, masses: Array, out: Array
+) -> None:
+    """Fill a row of `out` with the log marginal densities under each prior. The priors' arrays have a column each.
+
+    A density may become 0 if it is under 1e-300 of that of another prior's component.
+    """
+    for row, *prior in zip(
+        out, *(np.broadcast_to(v.T, (len(out), len(v))) for v in (centres, widths, masses)), strict=True
+    ):
+        logs, shrink = _widened(x, rates, heights, prior[0][:, None], prior[1][:, None])
+        top = logs.max(axis=(0, 1), initial=-1e308)
+        row[:] = np.log(np.einsum("k,jki->i", prior[2], np.exp(logs - top) * shrink)) + top
 
 
 @np.errstate(over="ignore")

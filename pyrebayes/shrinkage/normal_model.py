@@ -1,0 +1,51 @@
+"""Estimates with normal errors under the regression's working prior."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+
+from pyrebayes.arrays import Array
+from pyrebayes.native import kernels
+from pyrebayes.priors.normal import Noisy
+from pyrebayes.shrinkage.regression import NULL_ROWS, WorkingModel
+
+
+def typical_errors(sigmas: Array, chances: Array) -> Array:
+    """One standard error for each row, from its possible ones and their chances (a column a row)."""
+    return sigmas[0] if len(sigmas) == 1 else np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances))
+
+
+class NormalModel(WorkingModel):
+    """The likelihood of the rows, in units of `unit` and with 0 where the null is. `under` gives it a prior."""
+
+    def __init__(self, x: Array, sigmas: Array, chances: Array, counts: Array) -> None:
+        typical, order = typical_errors(sigmas, chances), np.argsort(x)
+        small, usual = np.quantile(typical, [0.1, 0.5])
+        below = np.cumsum((counts / (1 + (typical / usual) ** 2))[order])
+        middle, *ends = x[order[np.searchsorted(below, below[-1] * np.array([0.5, 0.05, 0.95]))]]
+        self.counts, self.chances, self.unit = counts, chances, max((ends[1] - ends[0]) / 3.3, small)
+        self.variances, self.typical, self.start = (sigmas / self.unit) ** 2, typical / self.unit, middle / self.unit
+        x, atom = x / self.unit, np.zeros((1, 1))
+        null = Noisy.of(x, sigmas / self.unit, chances).log_mixtures(atom, atom, atom + 1)[0]
+        # A few rows may be anywhere, so that no outlier pulls on the coefficients.
+        reach = 10 * np.hypot(1, self.typical)
+        stray = np.log(1e-3 / (math.pi * reach)) - 2 * np.log(np.hypot(1, (x - self.start) / reach))
+        self.known = np.array([x, null, stray, np.zeros(x.size)])
+
+    def under(self, anchored: bool, shape: Array) -> Self:
+        model = copy.copy(self)
+        model.anchored, model.shape, model.masses = anchored, shape, shape[2]
+        return model
+
+    def at(self, fitted: Array) -> tuple[float, Array, Array]:
+        out, shape = np.empty((4 + self.masses.size, self.counts.size)), np.vstack([self.shape[:2], self.masses])
+        self.known[3], extra = self.blur, NULL_ROWS / self.counts.sum()
+        kernels.working_prior(self.known, self.variances, self.chances, fitted, shape, bool(self.anchored), extra, out)
+        return float(self.counts @ out[0]), out[1:4], out[4:]
+
+    def noise(self, fitted: Array) -> tuple[Array, Array]:
+        return self.typical, (1 + self.typical**2 / (np.exp(2 * fitted[1]) + fitted[0] ** 2)) ** -2.0
