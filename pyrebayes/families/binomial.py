@@ -14,8 +14,8 @@ from pyrebayes.arrays import Array, Mask
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.likelihood import log_likelihood
 from pyrebayes.families.scales import ANGLE, Scale
-from pyrebayes.families.shapes import BETA, Pair
-from pyrebayes.families.special import log_binomial, log_quotient
+from pyrebayes.families.shapes import BETA, Pair, counted
+from pyrebayes.families.special import log_binomial, log_mixed_count, log_quotient
 from pyrebayes.inputs.columns import COUNT, PROBABILITY, Fault
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native.threads import serial_blas
@@ -41,8 +41,11 @@ class Binomial(Family):
         return log_binomial(rows.x, rows[self.size], t)
 
     def update(self, rows: Rows, c: Array, w: Array) -> Pair:
-        total = w**-2 + rows[self.size]
-        return (c / w**2 + rows.x) / total, total**-0.5
+        return counted(c, w, rows.x, rows[self.size])
+
+    def log_marginal(self, rows: Rows, c: Array, w: Array) -> Array | None:
+        found = log_mixed_count(True, rows.x, rows[self.size], c, w)
+        return super().log_marginal(rows, c, w) if found is None else found
 
     def cdf(self, rows: Rows, t: Array) -> Array:
         inside = betaincc(rows.x + 1, rows[self.size] - rows.x, t)

@@ -11,8 +11,8 @@ from scipy.special import gammainc, gammaincc
 from pyrebayes.arrays import Array, Mask, Numbers
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.scales import ROOT, Scale, root_then_log
-from pyrebayes.families.shapes import GAMMA, Pair
-from pyrebayes.families.special import log_poisson, log_quotient
+from pyrebayes.families.shapes import GAMMA, Pair, counted
+from pyrebayes.families.special import log_mixed_count, log_poisson, log_quotient
 from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, Domain, Fault, vector
 from pyrebayes.inputs.rows import Rows
 
@@ -43,8 +43,11 @@ class Poisson(Family):
         return log_poisson(rows.x, t, rows["exposure"])
 
     def update(self, rows: Rows, c: Array, w: Array) -> Pair:
-        rate = w**-2 + rows["exposure"]
-        return (c / w**2 + rows.x) / rate, rate**-0.5
+        return counted(c, w, rows.x, rows["exposure"])
+
+    def log_marginal(self, rows: Rows, c: Array, w: Array) -> Array | None:
+        found = log_mixed_count(False, rows.x, rows["exposure"], c, w)
+        return super().log_marginal(rows, c, w) if found is None else found
 
     def cdf(self, rows: Rows, t: Array) -> Array:
         return np.where(rows.x < 0, 0.0, gammaincc(rows.x + 1, t * rows["exposure"]))

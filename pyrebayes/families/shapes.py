@@ -15,6 +15,7 @@ from scipy import special
 
 from pyrebayes.arrays import Array
 from pyrebayes.families.special import log_binomial, log_gamma_density
+from pyrebayes.native import kernels
 
 Pair = tuple[Array, Array]
 
@@ -66,6 +67,20 @@ class Shape(abc.ABC):
     def stretch(self, c: Array) -> Array | float:
         """The width of a bump at c whose spread on the line is 1, if it is narrow."""
         return 1.0
+
+    def moved(self, c: Array, w: Array, pivot: float, centre: Array, spread: Array, blur: Array) -> Pair:
+        """The bumps after u goes to pivot + centre + spread * (u - pivot) on the line, plus noise with sd `blur`.
+
+        The bumps are a column and the moves a row, or the other way round.
+        """
+        places, spreads = self.to_line(c) - pivot, w / self.stretch(c)
+        if kernels.moved_bumps is None or self not in (GAMMA, BETA):
+            moved = self.at_line(pivot + centre + spread * places)
+            return moved, np.hypot(spread * spreads, blur) * self.stretch(moved)
+        moves = np.reshape(np.broadcast_arrays(pivot + centre, spread, blur), (3, -1))
+        out = np.empty((2, c.size, moves.shape[1]))
+        kernels.moved_bumps(self is BETA, places.ravel(), spreads.ravel(), moves, out)
+        return (out[0], out[1]) if c.ndim == 2 else (out[0].T, out[1].T)
 
 
 class _Normal(Shape):
@@ -176,6 +191,13 @@ class _Beta(Shape):
 
     def stretch(self, c: Array) -> Array:
         return np.sqrt(c * (1 - c))
+
+
+def counted(c: Array, w: Array, x: Array, size: Array | float) -> Pair:
+    """A gamma or a beta, after a count x in this exposure or number of trials."""
+    before = 1 / (w * w)
+    square = 1 / (before + size)
+    return (c * before + x) * square, np.sqrt(square)
 
 
 class _InverseGamma(Shape):

@@ -73,6 +73,19 @@ def log_binomial(x: Array, trials: Array | float, chance: Array) -> Array:
     return out
 
 
+def log_mixed_count(bounded: bool, x: Array, size: Array | float, c: Array, w: Array) -> Array | None:
+    """The log beta-binomial probability if `bounded`, or else the negative binomial. None without compiled kernels.
+
+    The counts are a row or a column, and the bumps' centres and widths broadcast against them.
+    """
+    if kernels.count_marginals is None:
+        return None
+    out = np.empty(np.broadcast_shapes(x.shape, np.shape(c), np.shape(w)))
+    given = np.atleast_2d(x, np.asarray(size, np.float64), *np.broadcast_arrays(c, w), out)
+    kernels.count_marginals(bounded, *(each.T if x.shape[1:] == (1,) else each for each in given))
+    return out
+
+
 def log_gamma_density(x: Array, shape: Array | float, ratio: Array) -> Array:
     """The log density at x of a gamma with this shape, given ``ratio = x / mean``."""
     out = np.log(ratio)

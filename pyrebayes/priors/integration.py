@@ -79,7 +79,9 @@ def log_marginals(family: Family, rows: Rows, centres: Array, widths: Array) -> 
             out[:, ~wide] = family.log_kernel(column, centres[~wide])
         if wide.any():
             closed = family.log_marginal(column, centres[wide], widths[wide])
-            out[:, wide] = _integrals(family, rows, centres[wide], widths[wide]) if closed is None else closed
+            found = _integrals(family, rows, centres[wide], widths[wide]) if closed is None else closed
+            first = wide.argmax()  # atoms usually come first, and a slice is filled several times as fast as a mask
+            out[:, slice(first, None) if wide[first:].all() else wide] = found
         seen = family.log_seen(centres, widths)
     return out if seen is None else out - seen
 

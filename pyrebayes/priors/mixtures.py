@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyrebayes.arrays import Array, Mask
-from pyrebayes.families.shapes import NORMAL
+from pyrebayes.families.shapes import BETA, GAMMA, NORMAL
 from pyrebayes.native import kernels
 from pyrebayes.priors.bumps import Bumps
 
@@ -24,6 +24,12 @@ class Mixtures:
     atoms: Array
     probabilities: Array
     bumps: Bumps | None
+
+    @property
+    def _kernel(self) -> Callable[..., None] | None:
+        """What does the work of `describe` in one pass, if the bumps' shape has such a kernel."""
+        compiled = {NORMAL: kernels.describe, GAMMA: kernels.describe_gammas, BETA: kernels.describe_betas}
+        return compiled.get(NORMAL if self.bumps is None else self.bumps.shape)
 
     def expect(self, values: Array | Mask) -> Array:
         """The atoms' part of the mean of a quantity that has one value at each."""
@@ -75,7 +81,7 @@ class Mixtures:
         """The least point at which the CDF reaches the level."""
         if self.bumps is None:
             return self._pick((np.cumsum(self.probabilities[:-1], axis=0) < level * (1 - 1e-14)).sum(axis=0))
-        if kernels.describe is not None and self.bumps.shape is NORMAL and np.ndim(level) == 0:
+        if self._kernel is not None and np.ndim(level) == 0:
             return self.describe([level], signed=False)[:, 2].copy()
         count, size = self.probabilities.shape
         level, every = np.broadcast_to(level, size), np.arange(size)
@@ -97,12 +103,12 @@ class Mixtures:
 
     def describe(self, levels: Sequence[float], signed: bool) -> Array:
         """A row for each distribution: its mean, sd and quantiles, and then its lfsr if it is `signed`."""
-        if kernels.describe is None or (self.bumps is not None and self.bumps.shape is not NORMAL):
+        if (kernel := self._kernel) is None:
             signs = [np.minimum(self.between(-np.inf, 0.0), self.between(0.0, np.inf))] if signed else []
             return np.array([self.mean(), self.sd(), *map(self.quantile, levels), *signs]).T
         out = np.empty((len(levels) + 3, self.probabilities.shape[1]))
         bumps = (out[:0],) * 3 if self.bumps is None else self.bumps[1:]
-        kernels.describe(self.atoms, self.probabilities, *bumps, levels, out)
+        kernel(self.atoms, self.probabilities, *bumps, levels, out)
         return out[: len(levels) + 2 + signed].T
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:

@@ -133,7 +133,6 @@ class Trends(NamedTuple):
             return each
         (centre, spread, odds, error), (shape, centres, widths, masses) = self.moves(rows), each.bumps
         odds = odds + logit(prior.null_mass)
-        moved = shape.at_line(self.pivot + centre + spread * (shape.to_line(centres) - self.pivot))
-        widths = np.hypot(spread * (widths / shape.stretch(centres)), error) * shape.stretch(moved)
-        bumps = Bumps.of(shape, moved, widths, masses / masses.sum() * expit(-odds))
+        moved = shape.moved(centres, widths, self.pivot, centre, spread, error)
+        bumps = Bumps.of(shape, *moved, masses / masses.sum() * expit(-odds))
         return Mixtures(each.atoms, expit(odds)[None][: len(each.atoms)], bumps)

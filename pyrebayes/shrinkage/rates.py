@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
-from scipy.special import digamma, expit, gammaln, log_expit
+from scipy.special import expit
 
 from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
@@ -16,6 +16,7 @@ from pyrebayes.families.poisson import Poisson
 from pyrebayes.families.shapes import Pair, Shape
 from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, REAL, Domain, Fault
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.native import kernels
 from pyrebayes.shrinkage.regression import NULL_ROWS, WorkingModel
 
 
@@ -91,8 +92,7 @@ class MovedRate(Family):
         return shape.at_line(self.pivot + rows["centre"] + rows["spread"] * (shape.to_line(t) - self.pivot))
 
     def _bumps(self, rows: Rows, c: Array, w: Array) -> Pair:
-        moved, stretch = self._at(rows, c), self._shape.stretch
-        return moved, np.hypot(rows["spread"] * w / stretch(c), rows["blur"]) * stretch(moved)
+        return self._shape.moved(c, w, self.pivot, rows["centre"], rows["spread"], rows["blur"])
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return self.inner.log_kernel(rows, np.where(t > 0, self._at(rows, t), 0.0))
@@ -113,11 +113,6 @@ class MovedRate(Family):
     def width(self, rows: Rows) -> Array:
         usual, stretch = self._shape.at_line(np.array(self.pivot)), self._shape.stretch
         return self.inner.width(rows) * stretch(usual) / (stretch(self._at(rows, usual)) * rows["spread"])
-
-
-def _rising(a: Array, x: Array) -> Pair:
-    """log(Gamma(a + x) / Gamma(a)), and its slope in log a."""
-    return gammaln(a + x) - gammaln(a), a * (digamma(a + x) - digamma(a))
 
 
 class RateModel(WorkingModel):
@@ -147,31 +142,19 @@ class RateModel(WorkingModel):
         return super().information(self.tied(fitted), slopes)
 
     def at(self, fitted: Array) -> tuple[float, Array, Array]:
-        mean, odds, x = self._mean(fitted[0]), fitted[2], self.x
+        given, out, odds = np.empty((4, self.x.size)), np.empty((4 + self.masses.size, self.x.size)), fitted[2]
+        given[0], given[1] = self._mean(fitted[0]), np.exp(2 * (fitted[1] + self.tie * (fitted[0] - self.start)))
         # The floor keeps the digits of the gamma functions.
-        own = (self.shape[1, :, None] * np.exp(self.tied(fitted)[1])) ** 2
-        squares = own + self.blur + 1e-7
-        if self.bounded:
-            a, b = 1 / (squares * (1 - mean)), 1 / (squares * mean)
-            (one, da), (two, db), (both, dab) = _rising(a, x), _rising(b, self.size - x), _rising(a + b, self.size)
-            logs, da, db = one + two - both, da - dab * mean, db - dab * (1 - mean)
-            by_centre, by_shape = da * mean - db * (1 - mean), da + db
-        else:
-            a, expected = 1 / squares, mean * self.size
-            (one, da), lost = _rising(a, x), np.log1p(expected / a)
-            logs, by_centre = one + x * np.log(expected / a) - (a + x) * lost, a * (x - expected) / (a + expected)
-            by_shape = da - a * lost - by_centre
-        logs = logs + np.log(self.masses)[:, None] + log_expit(-odds) * self.anchored
-        null: Any = np.where((x == 0) & self.anchored, log_expit(odds), -np.inf)
-        total = np.logaddexp(np.logaddexp.reduce(logs), null)
-        shares, extra = np.exp(logs - total), NULL_ROWS / self.counts.sum()
-        slopes = [
-            (shares * by_centre).sum(axis=0),
-            -2 * (shares * by_shape * own / squares).sum(axis=0),
-            (np.exp(null - total) - expit(odds) + extra * expit(-odds)) * self.anchored,
-        ]
+        given[2], given[3] = self.blur + 1e-7, odds if self.anchored else -np.inf
+        x, size = np.atleast_2d(self.x, self.size)
+        kernels.dispersed_counts(self.bounded, x, size, given, self.shape[1] ** 2, np.log(self.masses), out)
+        logs, slopes = out[0], out[1:4]
         slopes[0] += self.tie * slopes[1]
-        return float(self.counts @ (total + extra * log_expit(odds) * self.anchored)), np.array(slopes), shares
+        if self.anchored:
+            extra, null = NULL_ROWS / self.counts.sum(), expit(odds)
+            logs += extra * odds - (1 + extra) * (np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds))))
+            slopes[2] += extra - (1 + extra) * null
+        return float(self.counts @ logs), slopes, out[4:]
 
     def noise(self, fitted: Array) -> tuple[Array, Array]:
         mean = self._mean(fitted[0])

@@ -51,6 +51,15 @@ void run_jobs(const nb::callable& map, size_t count, Job job) {
     map(nb::cpp_function(one), count);
 }
 
+template <class Bumps>
+void describe_arrays(Strided atoms, Strided chances, Strided centres, Strided widths, Strided shares, Vector levels,
+                     Out out) {
+    const size_t n = out.shape(1);
+    require(out.shape(0) == levels.size() + 3 && atoms.shape(1) == 1 && atoms.shape(0) + centres.shape(0) > 0);
+    const Components points = components(atoms, atoms, chances, n), bumps = components(centres, widths, shares, n);
+    unlocked([&] { describe<Bumps>(points, bumps, levels, out.data()); });
+}
+
 inline void bind_posteriors(nb::module_& m) {
     m.def("normal_posteriors", [](Column x, Strided rates, Strided heights, Strided atoms, Strided atom_logs,
                                   Strided centres, Strided widths, Strided logs, Out on_atoms, Array<double, 3> bumps,
@@ -106,13 +115,7 @@ inline void bind_posteriors(nb::module_& m) {
         unlocked([&] { normal_tails(at, bumps, upper, out.data()); });
         return give(std::move(out));
     });
-    m.def("describe", [](Strided atoms, Strided chances, Strided centres, Strided widths, Strided shares,
-                         Vector levels, Out out) {
-        const size_t n = out.shape(1);
-        require(out.shape(0) == levels.size() + 3 && atoms.shape(1) == 1 && atoms.shape(0) + centres.shape(0) > 0);
-        const Components points = components(atoms, atoms, chances, n), bumps = components(centres, widths, shares, n);
-        unlocked([&] { describe(points, bumps, levels, out.data()); });
-    });
+    m.def("describe", describe_arrays<NormalBumps>);
     m.def(
         "running_means",
         [](Column values, Weights weights, Array<double, 1> out, nb::callable map) {

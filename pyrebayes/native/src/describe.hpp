@@ -1,16 +1,50 @@
-// All the columns of a posterior table in one pass, for mixtures of atoms and normal bumps.
+// All the columns of a posterior table in one pass, for mixtures of atoms and bumps.
 #pragma once
 
 #include "normal.hpp"
 
 namespace core {
 
-// Finds where the bumps of each column in a register have a given mass beneath them.
+// A step of Householder's method of order four towards the root of `miss`, the log of a CDF over its goal.
+// `rise` is the CDF's first derivative over itself, and the last two are its second and third over its first.
+CORE_INLINE Wide householder(Wide miss, Wide rise, Wide slope, Wide bend) {
+    const Wide one = all(1), newton = (all(0) - miss) / rise, a = all(0.5) * (slope - rise) * newton;
+    const Wide b = (bend + rise * (rise + rise - all(3) * slope)) * all(1. / 6) * newton * newton;
+    const Wide gain = (one + a) / (one + a + a + b);
+    return newton * if_below(magnitude(gain - all(1.6)), all(1.4), gain, one);
+}
+
+// The bumps' mass, its parts below and above 0, and the sum of their variances by mass.
+struct Totals {
+    Wide mass, negative, positive, variance;
+};
+
+// Tails and quantiles of mixtures of normals, with a mixture in each column of a register.
 // A bump is passed over if it bears on none of them, but no answer depends on its neighbours.
-class Quantiles {
+class NormalBumps {
    public:
-    Quantiles(const Wide* centres, const Wide* widths, const Wide* shares, size_t count)
+    NormalBumps(const Wide* centres, const Wide* widths, const Wide* shares, size_t count)
         : centres_(centres), widths_(widths), shares_(shares), kept_(count) {}
+
+    // Takes in the present columns.
+    CORE_INLINE Totals read() const {
+        Totals out{all(0), all(0), all(0), all(0)};
+        for (size_t k = 0; k < kept_.size(); ++k) {
+            const Tails signs((all(0) - centres_[k]) / widths_[k]);
+            const Wide share = shares_[k];
+            out.negative = fused(share, signs.below, out.negative);
+            out.positive = fused(share, signs.above, out.positive);
+            out.variance = fused(share * widths_[k], widths_[k], out.variance);
+            out.mass = out.mass + share;
+        }
+        return out;
+    }
+
+    Wide beneath(Wide t) const {
+        Wide sum = all(0);
+        for (size_t k = 0; k < kept_.size(); ++k) sum = fused(shares_[k], Tails((t - centres_[k]) / widths_[k]).below, sum);
+        return sum;
+    }
 
     // The bumps have `total` mass. Only the columns in which `wanted` is 1 get an answer.
     Wide at(Wide mass, Wide total, Wide wanted) {
@@ -84,11 +118,8 @@ class Quantiles {
             }
             // The log of cdf / tail, exact to fourth order near 1 and bounded far from it.
             const Wide ratio = root(cdf / tail), u = one - all(2) / (ratio + one), miss = u * fused(u * u, all(4. / 3), all(4));
-            const Wide rise = all(0.3989422804014327) * density / cdf, newton = (zero - miss) / rise;
-            const Wide first = slope / density, a = all(0.5) * (first - rise) * newton;
-            const Wide b = (bend / density + rise * (rise + rise - all(3) * first)) * all(1. / 6) * newton * newton;
-            const Wide gain = (one + a) / (one + a + a + b);
-            const Wide step = spread * newton * if_below(magnitude(gain - all(1.6)), all(1.4), gain, one), size = magnitude(step);
+            const Wide rise = all(0.3989422804014327) * density / cdf;
+            const Wide step = spread * householder(miss, rise, slope / density, bend / density), size = magnitude(step);
             low = if_below(cdf, tail, t, low);
             high = if_below(cdf, tail, high, t);
             // The next step would be of the fourth order in this one, or there is no mass left to speak of.
@@ -111,7 +142,8 @@ class Quantiles {
 
 // Fills the rows of `out` with the mean, the sd, each quantile, and the lesser of P(t <= 0) and P(t >= 0).
 // All the columns share their atoms, which ascend.
-inline void describe(const Components atoms, const Components bumps, const Vector& levels, double* out) {
+template <class Bumps>
+void describe(const Components atoms, const Components bumps, const Vector& levels, double* out) {
     const size_t n = atoms.centres.columns, A = atoms.size(), K = bumps.size();
     const Wide zero = all(0);
     size_t negatives = 0, not_positive = 0;
@@ -119,24 +151,14 @@ inline void describe(const Components atoms, const Components bumps, const Vecto
     Scratch scratch(4 * A + 3 * K + 1);
     Wide *const places = scratch.take(A + K), *const shares = scratch.take(A + K), *const widths = scratch.take(K);
     Wide *const beneath = scratch.take(A), *const totals = scratch.take(A + 1);
-    Quantiles quantiles(places + A, widths, shares + A, K);
+    Bumps wide(places + A, widths, shares + A, K);
     for (size_t i = 0; i < n; i += kWide) {
         atoms.centres.advance(i, places), atoms.shares.advance(i, shares);
         bumps.centres.advance(i, places + A), bumps.shares.advance(i, shares + A), bumps.widths.advance(i, widths);
-        Wide negative = zero, positive = zero, smooth = zero, own = zero, discrete = zero;
-        for (size_t k = 0; k < K; ++k) {
-            const Tails signs((zero - places[A + k]) / widths[k]);
-            const Wide share = shares[A + k];
-            negative = fused(share, signs.below, negative);
-            positive = fused(share, signs.above, positive);
-            own = fused(share * widths[k], widths[k], own);
-            smooth = smooth + share;
-        }
-        for (size_t a = 0; a < A && K; ++a) {
-            beneath[a] = atoms.centres.one(a, 0) == 0 ? negative : zero;
-            for (size_t k = 0; k < K && atoms.centres.one(a, 0) != 0; ++k)
-                beneath[a] = fused(shares[A + k], Tails((places[a] - places[A + k]) / widths[k]).below, beneath[a]);
-        }
+        const Totals found = wide.read();
+        const Wide smooth = found.mass, own = found.variance;
+        Wide negative = found.negative, positive = found.positive, discrete = zero;
+        for (size_t a = 0; a < A && K; ++a) beneath[a] = atoms.centres.one(a, 0) == 0 ? negative : wide.beneath(places[a]);
         // Measuring from the likeliest component keeps the digits of a prior far from 0, and a lone atom exact.
         Wide mode = zero, most = zero, first = zero, second = zero;
         const auto weigh = [&](size_t k) { mode = if_below(most, shares[k], places[k], mode), most = greater(shares[k], most); };
@@ -169,7 +191,7 @@ inline void describe(const Components atoms, const Components bumps, const Vecto
                 under = if_below(cdf, goal, under, beneath[a]);
             }
             const Wide needed = all(levels[q]) - before + undefined, wanted = if_below(needed, under, all(1), zero);
-            if (K && highest(wanted) > 0) answer = if_below(needed, under, quantiles.at(needed, smooth, wanted), answer);
+            if (K && highest(wanted) > 0) answer = if_below(needed, under, wide.at(needed, smooth, wanted), answer);
             answer = answer + undefined;
             put(&answer, 1, out + (q + 2) * n, i, n);
         }

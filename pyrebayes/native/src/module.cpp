@@ -1,6 +1,7 @@
 // The Python module.
 #include <chrono>
 
+#include "bind_counts.hpp"
 #include "bind_matrices.hpp"
 #include "bind_scans.hpp"
 #include "bind_vectors.hpp"
@@ -30,4 +31,5 @@ CORE_MODULE(CORE_NAME) {
     bind_scans(m);
     bind_matrices(m);
     bind_vectors(m);
+    bind_counts(m);
 }

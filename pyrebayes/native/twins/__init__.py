@@ -1,5 +1,6 @@
 """NumPy versions of the compiled kernels: their specification, their test oracle and their fallback."""
 
+from pyrebayes.native.twins.counts import *
 from pyrebayes.native.twins.matrices import *
 from pyrebayes.native.twins.plane import *
 from pyrebayes.native.twins.posteriors import *
