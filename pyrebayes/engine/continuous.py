@@ -90,12 +90,11 @@ class InClass(Task[_Members]):
         if isinstance(rule, StoredRule):  # a store is made for any grid, and is far finer than these priors need
             rows = cells_for(family, self.fineness()).thin(source.conform(rule.store.rule()))
         found = prior_classes.fit(family, rows, observations(source), problem.options.prior, problem.settings)
-        claims = [member.claim for member in found.members if member.claim]
-        return _Members(found, rows, MembersGap(claims, problem.origin, rows))
+        return _Members(found, rows, MembersGap(found.claims, problem.origin, rows))
 
     def certify(self, rule: Compressed, solved: _Members) -> Assessment:
         problem, source, claims = self.problem, self.problem.source, solved.gap.claims
-        bound, insists = max(member.bound for member in solved.found.members), problem.options.max_gap is not None
+        bound, insists = solved.found.bound, problem.options.max_gap is not None
         gap, final = None, True
         match rule:
             case ExactRule():  # the solver's bound is per row, the extra null rows included

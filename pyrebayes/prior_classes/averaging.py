@@ -10,19 +10,17 @@ from __future__ import annotations
 import collections
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from pyrebayes.arrays import Array, Mask
+from pyrebayes.prior_classes.candidates import Claim
 from pyrebayes.prior_classes.members import Member
 from pyrebayes.prior_classes.observations import Observations
 from pyrebayes.prior_classes.pruning import pruned
 from pyrebayes.priors.prior import Prior, mixture, tidy
-
-#: A weight before the rows are seen, and a member.
-Entry: TypeAlias = tuple[float, Member]
 
 #: Each row's held-out density has this share of the members' mean, so that one far row cannot decide the weights. More
 #: would hide real differences in the members' tails.
@@ -40,12 +38,21 @@ _NULL_TEMPER = 0.45
 _NEGLIGIBLE = 0.01
 
 
+class Entry(NamedTuple):
+    #: Before the rows are seen.
+    weight: float
+    member: Member
+    #: Whether its first component is an atom at 0.
+    has_null: bool = False
+
+
 class FittedPrior(NamedTuple):
     prior: Prior
     #: The log-likelihood of the observations, each under the fit to the others.
     held_out: float
-    #: Those that the prior is made of.
-    members: list[Member]
+    #: The greatest `Member.bound` among those that the prior is made of, and what it takes to check them.
+    bound: float
+    claims: list[Claim]
 
 
 def held_out_scores(data: Observations, members: Sequence[Member], weights: Array | None = None) -> Array:
@@ -65,44 +72,48 @@ def alone(
     return _finished(data, prior, member.held_out, [member], spare, about)
 
 
-def by_width(data: Observations, members: Sequence[Member]) -> list[Entry]:
-    """Mixtures of bumps of one width each. Bumps narrower than the noise can fit its accidents, so they weigh less."""
-    widths = [member.widths[member.widths > 0].min() for member in members]
-    return [(3 / len(members) * min(w / data.typical, 1) ** 2, m) for w, m in zip(widths, members, strict=True)]
+def _log_sum(logs: Array) -> Array:
+    """Down each column. SciPy's own would add a tenth to the time of a small fit."""
+    top = logs.max(axis=0)
+    return np.log(np.exp(logs - top).sum(axis=0)) + top
 
 
 def _balanced(log_weights: Array, has_null: Mask, nulls: Array, total: float) -> Array:
     """Temper the odds of a null. `nulls` are the masses at 0 of the members that have one."""
     if has_null.all() or not has_null.any():
         return log_weights
-    log_odds = logsumexp(log_weights[has_null], axis=0) - logsumexp(log_weights[~has_null], axis=0)
-    share = nulls[has_null] @ softmax(log_weights[has_null], axis=0)
+    with_null = _log_sum(log_weights[has_null])
+    log_odds = with_null - _log_sum(log_weights[~has_null])
+    share = nulls[has_null] @ np.exp(log_weights[has_null] - with_null)
     # A handful of rows cannot show a null. With very many, a tall peak just at 0 would be a coincidence.
     lean = 0.25 - math.log1p(4 / total) + 0.8 * share * math.log(max(total / 100, 1))
     return log_weights + np.multiply.outer(has_null, (_NULL_TEMPER - 1) * log_odds + lean)
 
 
-def average(data: Observations, plain: Sequence[Entry], with_null: Sequence[Entry], name: str) -> FittedPrior:
+def is_negligible(entries: Sequence[Entry], total: float) -> bool:
+    """Whether the last entry would get no weight in an `average` of them all."""
+    logs = np.array([math.log(weight) - _PRICE * m.size + _POWER * m.score for weight, m, _ in entries])
+    nulls, has_null = np.array([e.member.masses[0] for e in entries]), np.array([e.has_null for e in entries])
+    logs = _balanced(logs, has_null, nulls, total)
+    return bool(logs[-1] < logs.max() + math.log(_NEGLIGIBLE))
+
+
+def average(data: Observations, entries: Sequence[Entry], name: str) -> FittedPrior:
     """The members' weighted average.
 
     A member's log weight is log(its weight in the entry) + _POWER * (held-out log-likelihood) - _PRICE * (parameters),
     before `_balanced` tempers the odds of a null. A member with few parameters whose fit did not converge is left out.
     """
-    settled = [
-        (weight, member, bool(null))
-        for null, entries in enumerate([plain, with_null])
-        for weight, member in entries
-        if member.bound <= data.settings.tolerance or member.claim.masses is not None  # type: ignore[union-attr]
-    ]
-    members = [entry[1] for entry in settled]
-    before, has_null = np.array([entry[0] for entry in settled]), np.array([entry[2] for entry in settled])
+    settled = [entry for entry in entries if entry.member.settled]
+    members = [entry.member for entry in settled]
+    before, has_null = np.array([e.weight for e in settled]), np.array([e.has_null for e in settled])
     nulls = np.array([member.masses[0] for member in members])
     scores = held_out_scores(data, members, before)
     relative = _POWER * (scores - scores.max(axis=0))
     log_weights = np.log(before) - _PRICE * np.array([member.size for member in members]) + relative @ data.counts
     # An observation does not vote on the weights that it is scored with.
     votes = _balanced(log_weights[:, None] - relative * np.minimum(data.counts, 1), has_null, nulls, data.total)
-    held_out = logsumexp(votes + [member.held_out for member in members], axis=0) - logsumexp(votes, axis=0)
+    held_out = _log_sum(votes + [member.held_out for member in members]) - _log_sum(votes)
     weights = softmax(_balanced(log_weights, has_null, nulls, data.total))
     weights = np.maximum(weights - _NEGLIGIBLE * weights.max(), 0)
     kept = [(weight, member) for weight, member in zip(weights / weights.sum(), members, strict=True) if weight]
@@ -148,4 +159,5 @@ def _finished(
         masses = np.append((1 - spare) * prior.masses, spare * softmax(-9 * steps))
         centres, widths = np.append(prior.centres, centres), np.append(prior.widths, widths)
         prior = tidy(mixture(centres, masses, widths, data.shape, prior.label))
-    return FittedPrior(prior, float(data.counts @ held_out), members)
+    bound, claims = max(each.bound for each in members), [each.claim() for each in members if each.claim]
+    return FittedPrior(prior, float(data.counts @ held_out), bound, claims)

@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrebayes.arrays import Array, Index, block_rows, require_room
+from pyrebayes.arrays import Array, Index
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
-from pyrebayes.priors.integration import log_marginals
-from pyrebayes.priors.normal import noisy
+from pyrebayes.prior_classes.marginals import Marginals
 
 #: The step of central differences. It is near the fourth root of the machine's precision, 1.2e-4, which balances
 #: rounding against truncation in a second derivative.
@@ -42,27 +40,10 @@ class Candidates(Family):
         return self.family.columns
 
     def scaled(self, rows: Rows) -> tuple[Array, Array]:
-        """The marginal densities, with each row scaled so that none overflows, and the logs of the scales."""
-        compiled = self.family.normal_errors(rows.take(slice(1))) is not None  # which needs no scratch
-        step = block_rows(4 * len(self.centres)) * (16 if compiled else 1)
-        if len(rows) > step:
-            require_room(len(rows), len(self.centres), 'use compress="auto" (the default)')
-            parts = [self.scaled(rows.take(slice(at, at + step))) for at in range(0, len(rows), step)]
-            return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-        whole = type(self.family).log_seen is Family.log_seen
-        if whole and (normal := noisy(self.family, rows.moved(-self.origin))) is not None:
-            matrix, shifts = normal.scaled(self.centres, self.widths)
-        else:
-            matrix = log_marginals(self.family, rows.moved(-self.origin), self.centres, self.widths)
-            shifts = kernels.scale_rows(matrix)
-        return matrix if self.blend is None else matrix @ self.blend, shifts
+        return Marginals(self.family, rows, self.origin).scaled(self.centres, self.widths, self.blend)
 
     def logs(self, rows: Rows) -> Array:
-        if self.blend is not None and (self.blend.max(axis=0) == 1).all():  # lone components cannot underflow
-            logs = log_marginals(self.family, rows.moved(-self.origin), self.centres, self.widths)
-            return logs[:, self.blend.argmax(axis=0)]
-        matrix, shifts = self.scaled(rows)
-        return np.log(matrix) + shifts[:, None]
+        return Marginals(self.family, rows, self.origin).logs(self.centres, self.widths, self.blend)
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return self.logs(rows.take((slice(None), 0)))[:, t.astype(np.intp)]

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pyrebayes.arrays import Array
-from pyrebayes.prior_classes.members import Member
+from pyrebayes.arrays import Array, Mask
 from pyrebayes.prior_classes.observations import Observations
 
 #: The most bumps of one width. Rows that are left over get wider ones. A round cap on the solver's time.
 _MOST_BUMPS = 240
 #: A round cap on a ladder's length. At the usual ratio it spans a factor of 2**24 before rungs are spread out.
 _MOST_RUNGS = 48
-#: A descent ends once held-out log-likelihood is this far below its best. A round figure: such a member has no weight
-#: in an average, but a smaller figure could stop at a dip before a better width.
-_HOPELESS = 25.0
+#: Rows whose error is this many times a bump's width, and a typical error, get wider bumps. A round figure. The precise
+#: rows show where narrow ones belong, and these would spread them far beyond.
+_VAGUE = 16.0
 
 
 def rungs(low: float, high: float, ratio: float = math.sqrt(2)) -> Array:
@@ -31,32 +29,41 @@ def rungs(low: float, high: float, ratio: float = math.sqrt(2)) -> Array:
 
 def lattice(data: Observations, width: float, anchor: float) -> tuple[Array, Array]:
     """The centres and widths of bumps that are near some row, in order, on a lattice through `anchor`."""
-    places, errors, counts = data.places - anchor, data.errors, data.counts
-    found, most = [], _MOST_BUMPS
-    while len(places):
-        step = 0.8 * width
-        reach = int(np.clip(data.typical / step + 1.5, 2, 12))
-        cells, cell = np.unique(np.round(places / step), return_inverse=True)
-        weights = np.bincount(cell, counts * (1 + (errors / width) ** 2) ** -0.5)
-        stay = weights > (np.sort(weights)[-most] * (1 + 1e-9) if len(cells) > most else -1)
-        near = np.unique(cells[stay, None] + np.arange(-reach, reach + 1))
-        found.append(np.clip(anchor + step * near, *data.scale.ends) + 1j * width)
-        places, errors, counts = (values[~stay[cell]] for values in (places, errors, counts))
-        width, most = min(4 * width, data.scale.widest), max(most // 4, 16) if width < data.scale.widest else len(cells)
-    bumps = np.concatenate([np.unique(part) for part in found])
-    return data.bumps(bumps.real, bumps.imag)
+    left, found, most, vague = data.in_order, [], _MOST_BUMPS, _VAGUE * max(width, data.typical)
+    while left.size:
+        step, is_last = 0.8 * width, width >= data.scale.widest
+        reach = int(min(max(data.typical / step + 1.5, 2), 12))
+        served = left[1] <= (math.inf if is_last else max(vague, 2 * width))
+        cells, served[served] = _heaviest(left[:, served], anchor, step, width, most)
+        near = np.unique(cells[:, None] + np.arange(-reach, reach + 1))
+        places = np.unique(np.clip(anchor + step * near, *data.scale.ends))
+        found.append([places, np.full(places.size, width)])
+        left, most = left[:, ~served], left.size if is_last else max(most // 4, 16)
+        width = min(4 * width, data.scale.widest)
+    return data.bumps(*np.hstack(found))
 
 
-def descend(data: Observations, widest: float, member: Callable[[float], Member]) -> Iterator[Member]:
-    """A member for each width, from the widest down, until held-out likelihood has fallen far below its best."""
-    widths = rungs(data.finest, widest)
-    best = -math.inf
-    for width in widths[widths <= data.scale.widest * (1 + 1e-9)][::-1]:
-        yield (found := member(float(width)))
-        score = float(data.counts @ found.held_out)
-        best = max(best, score)
-        if score < best - _HOPELESS and width < data.typical:
-            return
+def _heaviest(rows: Array, anchor: float, step: float, width: float, most: int) -> tuple[Array, Mask]:
+    """The cells whose rows say most of a bump of this width, and which rows are in them. `rows` are `in_order`."""
+    places, errors, counts = rows
+    cells, firsts = np.round((places - anchor) / step), np.ones(len(places), dtype=bool)
+    firsts[1:] = cells[1:] != cells[:-1]
+    if (cells := cells[firsts]).size <= most:
+        return cells, np.ones(len(places), dtype=bool)
+    cell = np.cumsum(firsts) - 1
+    weights = np.bincount(cell, counts / np.sqrt(1 + (errors / width) ** 2))
+    stay = weights > np.partition(weights, -most)[-most] * (1 + 1e-9)
+    return cells[stay], stay[cell]
+
+
+def probes(data: Observations) -> tuple[Array, Array]:
+    """Bumps at every scale that the rows can see, wherever they crowd."""
+    low, found = max(data.finest, data.errors.min() / 2), []
+    for width in rungs(low, np.ptp(data.places) / 16, 4.0):
+        near = data.in_order[:, data.in_order[1] <= _VAGUE * max(width, data.typical)]
+        places = width * _heaviest(near, 0.0, width, width, _MOST_BUMPS)[0]
+        found.append([places, np.full(places.size, width)])
+    return data.bumps(*np.hstack(found))
 
 
 def with_null(centres: Array, widths: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from pyrebayes import solvers
 from pyrebayes.arrays import Array
 from pyrebayes.native import kernels
 from pyrebayes.prior_classes.candidates import Candidates, Claim, derivatives, newton_step, scores, stencil
+from pyrebayes.prior_classes.marginals import Marginals, blended
 from pyrebayes.prior_classes.observations import Observations
 
 #: From a column for each parameter to centres, widths and masses, which broadcast to a row for each prior.
@@ -19,9 +21,12 @@ Build = Callable[..., tuple[Array, Array, Array]]
 
 #: A round cap on Newton's steps. A fit that reaches it reports what is left to gain as its `bound`.
 _MOST_STEPS = 80
+#: A member is given up once its log-likelihood is this far below another's. A round figure: such a member has no weight
+#: in an average, but a smaller figure could end a ladder at a dip before a better width.
+HOPELESS = 25.0
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Member:
     """The best prior of a small class."""
 
@@ -31,18 +36,28 @@ class Member:
     masses: Array
     #: For each row, the log density under the fit to all the observations but one of that row's.
     held_out: Array
+    #: Their sum over the observations, and the log-likelihood.
+    score: float
+    height: float
     #: What another prior of the class could add on these rows, per observation.
     bound: float = 0.0
-    #: What it takes to work out that bound on other rows. None for a closed form.
-    claim: Claim | None = None
+    #: Gives what it takes to work out that bound on other rows. None for a closed form.
+    claim: Callable[[], Claim] | None = None
     #: The number of parameters that the fit used.
     size: int = 0
+    #: False if it has few parameters, and their fit did not converge.
+    settled: bool = True
+
+
+def whitened(slopes: Array, information: Array) -> Array:
+    """Each row's slopes, in parameters whose information is the identity."""
+    size = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-7))
+    values, vectors = np.linalg.eigh(information / size / size[:, None])
+    return slopes @ (vectors / size[:, None] / np.sqrt(np.abs(values) + 1e-9))
 
 
 def _leverages(slopes: Array, information: Array) -> Array:
-    size = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-7))
-    values, vectors = np.linalg.eigh(information / size / size[:, None])
-    return (slopes @ (vectors / size[:, None])) ** 2 @ (1 / (np.abs(values) + 1e-9))
+    return np.einsum("ij,ij->i", each := whitened(slopes, information), each)
 
 
 def free_masses(
@@ -55,8 +70,7 @@ def free_masses(
     One Newton step from the optimum leaves an observation out. That scales its density by 1 less its leverage, and
     is exact where components do not overlap. It needs no folds, so it has no seed or order, and suits a rule's nodes.
     """
-    candidates = Candidates(data.family, centres, widths, blend)
-    matrix, shifts = candidates.scaled(data.rows)
+    matrix, shifts = data.marginals.scaled(centres, widths, blend)
     counts, total = data.counts, data.total + null_rows
     if null_rows:
         matrix, counts = np.vstack([matrix, np.eye(1, matrix.shape[1])]), np.append(counts, null_rows)
@@ -65,59 +79,71 @@ def free_masses(
     used = masses > 1e-3 / max(total, 1e3)  # an interior solver leaves no exact zeros
     shares = matrix[:, used] * masses[used] / g[:, None]
     kept = np.maximum(1 - _leverages(shares, (shares.T * counts) @ shares), 1e-4) * total / max(total - 1, 1)
-    held_out = np.log(g * kept)[: len(shifts)] + shifts
-    claim = Claim(candidates, masses, null_rows / data.total)
-    masses = masses if blend is None else blend @ masses
-    return Member(label, centres, widths, masses, held_out, bound, claim, int(used.sum()) - 1)
-
-
-def _claim(data: Observations, build: Build, points: Array, null_rows: float, origin: float) -> Claim:
-    centres, widths, masses = np.broadcast_arrays(*build(*points.T[:, :, None]))
-    keys, slot = np.unique(centres + 1j * widths, return_inverse=True)
-    cell = slot.reshape(masses.shape) * len(points) + np.arange(len(points))[:, None]
-    blend = np.bincount(cell.ravel(), masses.ravel(), len(keys) * len(points)).reshape(len(keys), -1)
-    candidates = Candidates(
-        data.family, keys.real.copy(), keys.imag.copy(), np.asarray(blend, dtype=np.float64), origin
-    )
-    penalties = null_rows / data.total * np.log(masses[:, 0]) if null_rows else np.zeros(len(points))
-    return Claim(candidates, penalties=penalties)
+    fitted = np.log(g[: len(shifts)]) + shifts
+    held_out = fitted + np.log(kept[: len(shifts)])
+    claim = functools.partial(Claim, Candidates(data.family, centres, widths, blend), masses, null_rows / data.total)
+    masses, sums = masses if blend is None else blend @ masses, (data.sum(held_out), data.sum(fitted))
+    return Member(label, centres, widths, masses, held_out, *sums, bound, claim, int(used.sum()) - 1)
 
 
 def few_parameters(
-    data: Observations, label: str, build: Build, starts: Array, null_rows: float = 0.0, origin: float = 0.0
+    data: Observations,
+    label: str,
+    build: Build,
+    starts: Array,
+    null_rows: float = 0.0,
+    origin: float = 0.0,
+    rival: float = -math.inf,
 ) -> Member:
     """The best of a smooth family of priors, by Newton's method from the best of the `starts`.
 
     A unit of any parameter should be a modest change. Centres are measured from `origin`, to keep their digits.
+    The fit is given up if 20 times what a step should gain would leave it twice `HOPELESS` under the `rival` score.
     """
+    marginals, shares = (
+        Marginals(data.family, data.rows, origin) if origin else data.marginals,
+        data.counts / data.total,
+    )
 
-    def look(points: Array) -> tuple[Claim, Array, Array]:
-        claim = _claim(data, build, points, null_rows, origin)
-        logs = claim.candidates.logs(data.rows)
+    def priors(points: Array) -> tuple[tuple[Array, Array, Array], Array]:
+        built = build(*points.T[:, :, None])
+        return built, null_rows / data.total * np.log(built[2][:, 0]) if null_rows else np.zeros(len(points))
+
+    def look(points: Array) -> tuple[Array, Array]:
+        built, penalties = priors(points)
+        logs = marginals.of_priors(*built)
         # Differences are summed, and not the logs themselves, whose size depends on the units.
-        return claim, logs, data.counts @ (logs - logs[:, :1]) / data.total + claim.penalties
+        return logs, (logs - logs[0]) @ shares + penalties
 
     point = starts[0]
     if len(starts) > 1:
-        claim, logs, _ = look(starts)
-        point = starts[np.argmax(np.nan_to_num(data.counts @ logs / data.total + claim.penalties, nan=-np.inf))]
-    claim, logs, values = look(stencil(point))
+        built, penalties = priors(starts)
+        point = starts[np.argmax(np.fmax(marginals.of_priors(*built) @ shares + penalties, -np.inf))]
+    logs, values = look(stencil(point))
     (step, gain), reach = newton_step(values), 2.0
-    for _ in range(_MOST_STEPS):
+    for taken in range(_MOST_STEPS):
         if not data.settings.aim < gain < math.inf or reach < 1e-7:
+            break
+        if taken and data.total * (logs[0] @ shares + 10 * gain) < rival - 2 * HOPELESS:
             break
         length = np.abs(step).max()
         moved = point + step * min(1.0, reach / length)
         tried = look(stencil(moved))
-        rise = data.counts @ (tried[1][:, 0] - logs[:, 0]) / data.total + tried[2][0] - values[0]
-        if np.isfinite(tried[2]).all() and rise > -1e-14:
-            point, (claim, logs, values), reach = moved, tried, min(2 * reach, 4.0)
+        rise = (tried[0][0] - logs[0]) @ shares + tried[1][0] - values[0]
+        if np.isfinite(tried[1]).all() and rise > -1e-14:
+            point, (logs, values), reach = moved, tried, min(2 * reach, 4.0)
             step, gain = newton_step(values)
         else:
             reach = min(reach, length) / 4
-    held_out = logs[:, 0]
+
+    def claim() -> Claim:
+        built, penalties = priors(stencil(point))
+        return Claim(Candidates(data.family, *blended(*built), origin), penalties=penalties)
+
+    held_out, best = logs[0], point
     if gain < math.inf:
-        held_out = held_out - _leverages(scores(logs), data.total * derivatives(values)[1])
-        point = point + step * (np.abs(step).max() < 1e-3)  # the last step is free, and doubles the digits
-    centres, widths, masses = (values[0] for values in np.broadcast_arrays(*build(*point[:, None, None])))
-    return Member(label, centres + origin, widths, masses, held_out, gain, claim, len(point))
+        held_out = held_out - _leverages(scores(logs.T), data.total * derivatives(values)[1])
+        best = point + step * (np.abs(step).max() < 1e-3)  # the last step is free, and doubles the digits
+    centres, widths, masses = (each[0] for each in np.broadcast_arrays(*build(*best[:, None, None])))
+    sums, settled = (data.sum(held_out), data.sum(logs[0])), gain <= data.settings.tolerance
+    return Member(label, centres + origin, widths, masses, held_out, *sums, gain, claim, len(point), settled)

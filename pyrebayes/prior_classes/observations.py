@@ -12,6 +12,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
 from pyrebayes.families.shapes import Shape
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.prior_classes.marginals import Marginals
 from pyrebayes.prior_classes.stabilising import SCALES
 
 
@@ -29,6 +30,11 @@ class Observations:
         self.estimates = family.estimate(rows)
         self.places = self.scale.place(self.estimates)
         self.errors = self.scale.errors(family, rows)
+        self.marginals = Marginals(family, rows)
+
+    def sum(self, values: Array) -> float:
+        """Over the observations, of a value for each row."""
+        return float(self.counts @ values)
 
     def pool(self, values: Array, width: float = 0.0) -> tuple[float, float]:
         """The mean of the rows' values by precision, under a prior of this width, and its standard error."""
@@ -41,15 +47,24 @@ class Observations:
     def width_seen_by(self, count: float) -> float:
         """The width w at which the rows have the Fisher information on a prior's variance of `count` exact rows.
 
-        It solves sum_i counts_i / (1 + (errors_i / w)**2)**2 = count.
+        It solves sum_i counts_i / (1 + (errors_i / w)**2)**2 = count, by Newton's method on the logs, or bisection.
         """
         logs = np.log(self.errors)
-        low, high = logs.min() - 12, logs.max() + 6
-        for _ in range(45):
-            middle = (low + high) / 2
-            seen = self.counts @ (1 + np.exp(2 * (logs - middle))) ** -2
-            low, high = (middle, high) if seen < count else (low, middle)
+        low, high, at = logs.min() - 12, logs.max() + 6, self.counts @ logs / self.total
+        for _ in range(60):
+            shares = 1 / (1 + np.exp(2 * (logs - at)))
+            seen = (weights := self.counts * shares**2).sum()
+            low, high = (at, high) if seen < count else (low, at)
+            step = np.log(count / seen) * seen / (4 * weights @ (1 - shares))
+            if abs(step) < 1e-7 or high - low < 1e-11:
+                return math.exp(at + step if abs(step) < 1e-7 else high)
+            at = at + step if low < at + step < high else (low + high) / 2
         return math.exp(high)
+
+    @functools.cached_property
+    def in_order(self) -> Array:
+        """The places, errors and counts, by place."""
+        return np.array([self.places, self.errors, self.counts])[:, np.argsort(self.places, kind="stable")]
 
     @functools.cached_property
     def typical(self) -> float:

@@ -16,14 +16,15 @@ _CHANCES = _STRETCHES**2 * np.exp(-2 * _STRETCHES) / (_STRETCHES**2 * np.exp(-2 
 
 
 def entries(data: Observations, bump: Member) -> list[Entry]:
-    found, peak = [] if data.alike else [(1.0, _skewed(data, bump))], data.scale.place(bump.centres[0])
+    found, peak = [], data.scale.place(bump.centres[0])
     if data.family.location and not data.alike:
-        found.append((1.0, _student(data, bump)))
-        peak = found[-1][1].centres[0]
+        found.append(Entry(1.0, _student(data, bump)))
+        peak = found[0].member.centres[0]
     widths = rungs(data.finest, 2 * np.abs(data.places - peak).max())
-    offsets = np.r_[-widths[::-1], 0.0, widths]
+    offsets = np.concatenate([-widths[::-1], [0.0], widths])
     ladders = [(peak + 0 * widths, widths), (peak + offsets, np.maximum(0.7 * np.abs(offsets), data.finest))]
-    return [*found, *((0.5, free_masses(data, "peaked", *data.bumps(*ladder))) for ladder in ladders)]
+    found += [Entry(0.5, free_masses(data, "peaked", *data.bumps(*ladder))) for ladder in ladders]
+    return found if data.alike else [Entry(1.0, _skewed(data, bump, max(each.member.score for each in found))), *found]
 
 
 def normalised(logs: Array) -> Array:
@@ -50,7 +51,7 @@ def _student(data: Observations, bump: Member) -> Member:
     return few_parameters(data, "peaked", build, np.array([[0, 0.1], [0, 0.4], [0, 1.0]]), origin=origin)
 
 
-def _skewed(data: Observations, bump: Member) -> Member:
+def _skewed(data: Observations, bump: Member, rival: float) -> Member:
     """Variance-gamma priors, which run from a gamma through a symmetric peak to the gamma's mirror image."""
     unit, origin = np.hypot(bump.widths[0], data.typical), bump.centres[0] * data.family.location
     middle = data.scale.place(bump.centres[0]) - origin
@@ -63,4 +64,4 @@ def _skewed(data: Observations, bump: Member) -> Member:
 
     size = np.arcsinh(0.9 * bump.widths[0] / unit)
     starts = np.array([[0, size, lean] for lean in (-1.2, -0.4, 0.4, 1.2)])
-    return few_parameters(data, "skewed", build, starts, origin=origin)
+    return few_parameters(data, "skewed", build, starts, origin=origin, rival=rival)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from scipy.special import expit
 
 from pyrebayes.arrays import Array
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.prior_classes.averaging import Entry, by_width
-from pyrebayes.prior_classes.ladders import descend, lattice, rungs, with_null
+from pyrebayes.prior_classes.averaging import Entry
+from pyrebayes.prior_classes.descent import Ladder
+from pyrebayes.prior_classes.ladders import lattice, rungs, with_null
 from pyrebayes.prior_classes.members import Member, few_parameters, free_masses
 from pyrebayes.prior_classes.observations import Observations
 from pyrebayes.prior_classes.peaked import normalised, student_masses
@@ -22,16 +25,15 @@ _NULL_ROWS = 3.0
 _CLEARING = 0.75
 
 
-def entries(data: Observations) -> list[Entry]:
+def entries(data: Observations) -> tuple[list[Entry], list[Ladder]]:
     reach = max(np.abs(data.places).max(), data.typical)
     widths = rungs(data.finest, 2 * reach)
     sparse = free_masses(data, "sparse", *with_null(0 * widths, widths), _NULL_ROWS)
     # Imprecise rows overstate the effects' size, so it is read from a fit.
     size = reach * float(np.sqrt(sparse.masses @ (sparse.widths / reach) ** 2))
-    smooth = list(descend(data, size, lambda width: _smooth(data, width)))
     slab = max(size / np.sqrt(max(1 - sparse.masses[0], 1e-12)), data.finest)
-    others = [sparse, _uniforms(data, sparse), *_slabs(data, slab, reach)]
-    return [*by_width(data, smooth), *((1.3, member) for member in others)]
+    others = [sparse, _uniforms(data, sparse), *_slabs(data, slab, reach, sparse.score)]
+    return [Entry(1.3, member, True) for member in others], [Ladder(size, lambda width: _smooth(data, width), True)]
 
 
 def has_many_zeros(data: Observations, bump: Member) -> bool:
@@ -44,11 +46,12 @@ def has_many_zeros(data: Observations, bump: Member) -> bool:
     return bool(seen > expected + np.sqrt(expected))
 
 
-def of_rates(data: Observations, bump: Member) -> list[Entry]:
+def of_rates(data: Observations, bump: Member) -> tuple[list[Entry], list[Ladder]]:
     """For counts of which some are 0: the null beside one conjugate bump, and beside mixtures of them."""
     seen, pair = data.estimates > 0, np.array([0.0, 1.0])
     if not seen.any():
-        return [(1.0, free_masses(data, "null and smooth", *with_null(bump.centres, bump.widths), _NULL_ROWS))]
+        member = free_masses(data, "null and smooth", *with_null(bump.centres, bump.widths), _NULL_ROWS)
+        return [Entry(1.0, member, True)], []
     weights = data.counts * seen / np.hypot(data.errors, data.typical) ** 2
     place = np.average(data.places, weights=weights)
     width = max(np.sqrt(np.average((data.places - place) ** 2, weights=weights)), data.finest)
@@ -67,7 +70,7 @@ def of_rates(data: Observations, bump: Member) -> list[Entry]:
         clear = places >= min(2 * _CLEARING * data.typical, data.scale.place(single.centres[1]), places.max())
         return free_masses(data, "null and smooth", *with_null(centres[clear], widths[clear]), _NULL_ROWS)
 
-    return [(1.3, single), *by_width(data, list(descend(data, single.widths[1], smooth)))]
+    return [Entry(1.3, single, True)], [Ladder(single.widths[1], smooth, True)]
 
 
 def _smooth(data: Observations, width: float) -> Member:
@@ -91,7 +94,7 @@ def _uniforms(data: Observations, sparse: Member) -> Member:
     return free_masses(data, "null and peaked", *with_null(centres, np.full(2 * count, 0.7 * step)), _NULL_ROWS, blend)
 
 
-def _slabs(data: Observations, slab: float, reach: float) -> list[Member]:
+def _slabs(data: Observations, slab: float, reach: float, rival: float) -> list[Member]:
     """The null and one slab: normal, Laplace or t about 0, a normal anywhere, or a pair that keeps clear of 0."""
     least = max(data.typical / 2, data.finest)
     ladder, unit = rungs(min(least, slab) / 4, 4 * reach), np.hypot(slab, data.typical)
@@ -123,10 +126,14 @@ def _slabs(data: Observations, slab: float, reach: float) -> list[Member]:
 
     sizes = np.arcsinh(unit / data.typical * np.array([0.3, 0.7, 1.5]))
     starts = np.array([[odds, size] for odds in (-2, 0, 2.5) for size in sizes])
-    found = [few_parameters(data, "sparse", build, starts, _NULL_ROWS) for build in (normal, laplace, student)]
+    fitted = functools.partial(few_parameters, data, null_rows=_NULL_ROWS, rival=rival)
+    found = [fitted("sparse", build, starts) for build in (normal, laplace, student)]
     starts = np.array([[odds, size, shift] for odds in (-2, 2) for size, shift in _SHIFTS])
-    found.append(few_parameters(data, "null and normal", shifted, starts, _NULL_ROWS))
-    return [*found, few_parameters(data, "null and pair", mirrored, starts[starts[:, 2] > 0], _NULL_ROWS)]
+    return [
+        *found,
+        fitted("null and normal", shifted, starts),
+        fitted("null and pair", mirrored, starts[starts[:, 2] > 0]),
+    ]
 
 
 #: Round starting values of the size and shift of a slab, on both sides of 0. Newton's method goes on from the best.

@@ -51,9 +51,10 @@ class Noisy(NamedTuple):
         return matrix, top + np.log(most)
 
     def log_mixtures(self, centres: Array, widths: Array, masses: Array) -> Array:
-        """The log marginal densities, a row for each prior. The arguments have a row for each prior, or one for all."""
-        out = np.empty((max(len(centres), len(widths), len(masses)), self.x.size))
-        kernels.normal_mixtures(*self, centres.T, widths.T, masses.T, out)
+        """The log marginal densities, a row for each prior. The arguments broadcast to a row for each too."""
+        priors = np.empty((3, *np.broadcast(centres, widths, masses).shape))
+        priors[0], priors[1], priors[2], out = centres, widths, masses, np.empty((priors.shape[1], self.x.size))
+        kernels.normal_mixtures(*self, priors[0].T, priors[1].T, priors[2].T, out)
         return out
 
 

@@ -67,11 +67,9 @@ class RatePlan(Plan):
             rows = thinned_by(rows, z)
         settings = solvers.Settings.of(options, total)
         found = prior_classes.fit(family, rows, total, options.prior, settings)
-        bound = max(member.bound for member in found.members)
-        status = solvers.Solution(found.prior.masses, bound, bound <= settings.tolerance).status(settings)
+        status = solvers.Solution(found.prior.masses, found.bound, found.bound <= settings.tolerance).status(settings)
         result = given.around(family, view, found.prior, 300, rows, status, Certificate())
-        claims = [member.claim for member in found.members if member.claim]
-        return dataclasses.replace(result, find_gap=MembersGap(claims, 0.0, rows))
+        return dataclasses.replace(result, find_gap=MembersGap(found.claims, 0.0, rows))
 
 
 class RateSearch(TrendSearch):

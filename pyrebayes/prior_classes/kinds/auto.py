@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import operator
 
 import numpy as np
 
 from pyrebayes.native.threads import ordered_map
 from pyrebayes.prior_classes import peaked, with_nulls
-from pyrebayes.prior_classes.averaging import FittedPrior, average, by_width
+from pyrebayes.prior_classes.averaging import Entry, FittedPrior, average
+from pyrebayes.prior_classes.descent import Rivals, descend
+from pyrebayes.prior_classes.kinds import smooth
 from pyrebayes.prior_classes.kinds.conjugate import best_bump
-from pyrebayes.prior_classes.kinds.smooth import each_width
 from pyrebayes.prior_classes.observations import Observations
 
 
@@ -29,12 +32,18 @@ def fit(data: Observations) -> FittedPrior:
     is_cut = data.family.log_seen(bump.centres, bump.widths) is not None
     may_be_null = is_cut or (data.family.signed and data.total > 1 and (np.abs(data.estimates) < 3 * data.errors).any())
     has_zeros = data.family.zero_rates and data.total > 1 and with_nulls.has_many_zeros(data, bump)
-    groups = [
-        lambda: with_nulls.entries(data) if may_be_null else with_nulls.of_rates(data, bump) if has_zeros else [],
-        lambda: by_width(data, each_width(data, bump)),
-        lambda: peaked.entries(data, bump),
-    ]
+    nulls = (
+        with_nulls.entries if may_be_null else functools.partial(with_nulls.of_rates, bump=bump) if has_zeros else None
+    )
     # With few rows the time goes to Python, which threads cannot share. Other solvers' libraries may not allow them.
-    each = ordered_map if len(data.rows) > 500 and data.settings.solver == "auto" and not data.settings.verbose else map
-    with_null, smooth, peaks = each(operator.call, groups)
-    return average(data, [(1.0, bump), *smooth, *peaks], with_null, "auto")
+    each = (
+        ordered_map if len(data.rows) > 1000 and data.settings.solver == "auto" and not data.settings.verbose else map
+    )
+    groups = [
+        lambda: (peaked.entries(data, bump), [smooth.ladder(data, bump)]),
+        lambda: nulls(data) if nulls else ([], []),
+    ]
+    (plain, ladders), (with_null, more) = each(operator.call, groups)
+    entries = [Entry(1.0, bump), *plain, *with_null]
+    rungs = each(functools.partial(descend, data, rivals=Rivals(data, entries)), ladders + more)
+    return average(data, list(itertools.chain(entries, *rungs)), "auto")

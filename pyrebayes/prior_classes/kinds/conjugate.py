@@ -39,7 +39,7 @@ def _start(data: Observations, least: float) -> tuple[float, float]:
     values = data.estimates if data.family.discrete else data.places
     centres = np.array([data.pool(values, width)[0] for width in widths])
     centres = centres if data.family.discrete else data.scale.centre(centres, widths)
-    best = np.nanargmax(data.counts @ log_marginals(data.family, data.rows, centres, widths))
+    best = np.nanargmax(data.marginals.of_priors(centres[:, None], widths[:, None], np.ones(1)) @ data.counts)
     return centres[best], widths[best]
 
 
@@ -52,7 +52,8 @@ def best_bump(data: Observations, least: float = 0.0) -> Member:
     mean, error = data.pool(data.estimates)
     if data.alike:  # the likelihood peaks at an atom, which would claim to know their common value exactly
         bump = data.bumps(data.scale.place(mean * one), max(least, error if data.total > 1 else data.finest))
-        return Member(label, *bump, one, log_marginals(data.family, data.rows, *bump)[:, 0])
+        logs = log_marginals(data.family, data.rows, *bump)[:, 0]
+        return Member(label, *bump, one, logs, data.sum(logs), data.sum(logs))
     centre, first = _start(data, least)
     unit, room = data.pool(data.places, first)[1] * math.sqrt(data.total), data.scale.room(data.scale.place(centre))
     stride, knee = unit / max(unit, room) if room < math.inf else unit, min(unit, room)
@@ -65,7 +66,9 @@ def best_bump(data: Observations, least: float = 0.0) -> Member:
 
     start = np.array([[0.0, math.asinh(math.sqrt(1 - (least / first) ** 2) * first / knee)]])
     found = few_parameters(data, label, build, start, origin=origin)
+    if least:
+        return found
     logs = log_marginals(data.family, data.rows, np.append(found.centres, mean), np.append(found.widths, 0.0))
-    if least or data.counts @ (logs[:, 0] - logs[:, 1]) > 1e-13 * data.total:
+    if data.counts @ (logs[:, 0] - logs[:, 1]) > 1e-13 * data.total:
         return found
     return dataclasses.replace(found, centres=mean * one, widths=0 * one)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from pyrebayes.prior_classes.averaging import FittedPrior, alone, held_out_scores
+from pyrebayes.prior_classes.descent import Ladder, descend
 from pyrebayes.prior_classes.kinds.conjugate import best_bump
-from pyrebayes.prior_classes.ladders import descend, lattice
+from pyrebayes.prior_classes.ladders import lattice
 from pyrebayes.prior_classes.members import Member, free_masses
 from pyrebayes.prior_classes.observations import Observations
 
@@ -23,13 +24,13 @@ def fit(data: Observations) -> FittedPrior:
     Kim, T. and Sen, B. (2026). Empirical Bayes estimation and inference via smooth nonparametric maximum likelihood.
     arXiv:2603.27843.
     """
-    members = each_width(data, best_bump(data, data.finest))
+    members = [entry.member for entry in descend(data, ladder(data, best_bump(data, data.finest)))]
     scores = held_out_scores(data, members) @ data.counts
     chosen = members[(scores >= scores.max() - _NEAR_ENOUGH).argmax()]
     return alone(data, chosen, f"smooth, of width {chosen.widths.min():.3g}")
 
 
-def each_width(data: Observations, bump: Member) -> list[Member]:
-    """From about the width of the best single bump down to the narrowest that the rows can see."""
+def ladder(data: Observations, bump: Member) -> Ladder:
+    """From about the width of the best single bump."""
     anchor = data.scale.place(bump.centres[0])
-    return list(descend(data, bump.widths[0], lambda width: free_masses(data, "smooth", *lattice(data, width, anchor))))
+    return Ladder(bump.widths[0], lambda width: free_masses(data, "smooth", *lattice(data, width, anchor)))
