@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyrebayes.arrays import block_rows
 from pyrebayes.prior_classes.averaging import Entry, is_negligible
 from pyrebayes.prior_classes.ladders import probes, rungs
-from pyrebayes.prior_classes.members import HOPELESS, Member, whitened
+from pyrebayes.prior_classes.marginals import Marginals
+from pyrebayes.prior_classes.members import HOPELESS, Member
 from pyrebayes.prior_classes.observations import Observations
 
 #: The rungs that a descent strides at a time while its bumps are far too wide. A round figure.
 _STRIDE = 3
+#: What one more parameter costs in held-out log-likelihood, which is 1, and in an average's weights besides.
+_CHARGE = 1.4
 
 
 class Rivals:
@@ -53,21 +57,27 @@ class Rivals:
 def missed(data: Observations, member: Member) -> float:
     """About the most that `probes` of any one width could add to a member's held-out log-likelihood.
 
-    Each probe has Rao's score statistic z for taking some mass, while the member's own masses are free too. It would
-    add about z**2 / 2 - 1. Neighbours would add the same thing, so only the peaks of z count.
+    Each probe has Rao's score statistic z for taking some mass, while each of the member's own masses may change by
+    about its size. It would add about z**2 / 2, less a `_CHARGE`. Neighbours would add the same thing, so only the
+    peaks of z count.
     """
-    (centres, widths), used, roots = probes(data), member.masses > 0, np.sqrt(data.counts)
-    masses, count = member.masses[used], np.count_nonzero(used)
-    slopes = data.marginals.scaled(np.append(member.centres[used], centres), np.append(member.widths[used], widths))[0]
-    slopes *= (roots / np.maximum(slopes[:, :count] @ masses, 1e-100))[:, None]
-    slopes -= roots[:, None]
-    own, slopes = slopes[:, :count] * masses, slopes[:, count:]
-    basis = whitened(own, own.T @ own)
-    inside, squares = basis.T @ slopes, np.einsum("ij,ij->j", slopes, slopes)
-    scores = np.maximum(roots @ slopes - roots @ basis @ inside, 0)
-    gains = scores**2 / (2 * np.maximum(squares - (inside**2).sum(axis=0), 1e-7 * squares + 1e-300)) - 1
-    is_peak = gains > np.maximum(np.maximum(np.append(0.0, gains[:-1]), np.append(gains[1:], 0.0)), 0)
-    return float(np.bincount(np.unique(widths, return_inverse=True)[1], np.where(is_peak, gains, 0.0)).max())
+    (centres, widths), used = probes(data), member.masses > 0
+    columns = np.append(member.centres[used], centres), np.append(member.widths[used], widths)
+    masses, count, step = member.masses[used], int(used.sum()), block_rows(columns[0].size)
+    sums = np.zeros((count + 2, columns[0].size))
+    for part in (slice(at, at + step) for at in range(0, len(data.rows), step)):
+        slopes, counts = Marginals(data.family, data.rows.take(part)).scaled(*columns)[0], data.counts[part]
+        slopes /= np.maximum(slopes[:, :count] @ masses, 1e-100)[:, None]
+        slopes -= 1
+        slopes[:, :count] *= masses
+        sums[:-1] += np.vstack([slopes[:, :count].T * counts, counts]) @ slopes
+        sums[-1] += counts @ np.square(slopes, out=slopes)
+    links, (scores, squares) = sums[:count, count:], sums[count:, count:]
+    through = np.linalg.solve(sums[:count, :count] + np.eye(count), links)
+    scores = np.maximum(scores - sums[count, :count] @ through, 0)
+    gains = scores**2 / (2 * np.maximum(squares - (links * through).sum(axis=0), 1e-9 * squares + 1e-300)) - _CHARGE
+    is_peak = gains > np.maximum(np.maximum(np.roll(gains, 1), np.roll(gains, -1)), 0)
+    return float(np.bincount(np.unique(widths, return_inverse=True)[1], np.where(is_peak, gains, 0.0)).max(initial=0.0))
 
 
 class Ladder(NamedTuple):

@@ -43,16 +43,21 @@ def lattice(data: Observations, width: float, anchor: float) -> tuple[Array, Arr
     return data.bumps(*np.hstack(found))
 
 
-def _heaviest(rows: Array, anchor: float, step: float, width: float, most: int) -> tuple[Array, Mask]:
-    """The cells whose rows say most of a bump of this width, and which rows are in them. `rows` are `in_order`."""
+def _heaviest(
+    rows: Array, anchor: float, step: float, width: float, most: int, least: float = 0.0
+) -> tuple[Array, Mask]:
+    """The cells whose rows say most of a bump of this width, and which rows are in them. `rows` are `in_order`.
+
+    They number at most `most`, and each is worth at least `least` exact rows.
+    """
     places, errors, counts = rows
     cells, firsts = np.round((places - anchor) / step), np.ones(len(places), dtype=bool)
     firsts[1:] = cells[1:] != cells[:-1]
-    if (cells := cells[firsts]).size <= most:
+    if (cells := cells[firsts]).size <= most and not least:
         return cells, np.ones(len(places), dtype=bool)
     cell = np.cumsum(firsts) - 1
     weights = np.bincount(cell, counts / np.sqrt(1 + (errors / width) ** 2))
-    stay = weights > np.partition(weights, -most)[-most] * (1 + 1e-9)
+    stay = weights > max(np.partition(weights, -most)[-most] * (1 + 1e-9) if cells.size > most else -1, least)
     return cells[stay], stay[cell]
 
 
@@ -60,8 +65,8 @@ def probes(data: Observations) -> tuple[Array, Array]:
     """Bumps at every scale that the rows can see, wherever they crowd."""
     low, found = max(data.finest, data.errors.min() / 2), []
     for width in rungs(low, np.ptp(data.places) / 16, 4.0):
-        near = data.in_order[:, data.in_order[1] <= _VAGUE * max(width, data.typical)]
-        places = width * _heaviest(near, 0.0, width, width, _MOST_BUMPS)[0]
+        near = data.in_order[:, data.in_order[1] <= _VAGUE * width]
+        places = width * _heaviest(near, 0.0, width, width, _MOST_BUMPS // 2, 1.0)[0]
         found.append([places, np.full(places.size, width)])
     return data.bumps(*np.hstack(found))
 

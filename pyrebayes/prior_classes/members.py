@@ -49,15 +49,10 @@ class Member:
     settled: bool = True
 
 
-def whitened(slopes: Array, information: Array) -> Array:
-    """Each row's slopes, in parameters whose information is the identity."""
+def _leverages(slopes: Array, information: Array) -> Array:
     size = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-7))
     values, vectors = np.linalg.eigh(information / size / size[:, None])
-    return slopes @ (vectors / size[:, None] / np.sqrt(np.abs(values) + 1e-9))
-
-
-def _leverages(slopes: Array, information: Array) -> Array:
-    return np.einsum("ij,ij->i", each := whitened(slopes, information), each)
+    return (slopes @ (vectors / size[:, None])) ** 2 @ (1 / (np.abs(values) + 1e-9))
 
 
 def free_masses(
