@@ -11,6 +11,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.engine.rules import first_width, table_limit
 from pyrebayes.families.base import Family
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import DEFAULT_GAP, Options
 from pyrebayes.inputs.profiles import EarlySummary, floats
 from pyrebayes.inputs.rows import Rows
@@ -36,6 +37,15 @@ def _plan(family: Family, options: Options, x: np.ndarray, shared: dict[str, flo
     lattice = None if family.discrete else family.lattice(shared)
     width = first_width(options.max_gap or DEFAULT_GAP, x.size)
     return None if lattice is None else early_scan(lattice.scaled(width))
+
+
+def indexed(schema: Schema, columns: Mapping[str, Numbers], weights: Numbers = None, na_rm: bool = False) -> Indexed:
+    """Rows for a fit that sweeps them many times, and that must come out the same in memory and on Dask."""
+    if not is_lazy(*(columns[name] for name in schema.columns), weights):
+        return Sample(schema, columns, weights, na_rm=na_rm)
+    from pyrebayes.streams.blocks import Blocks
+
+    return Blocks(schema, columns, weights, na_rm)
 
 
 def read(

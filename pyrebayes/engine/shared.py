@@ -45,11 +45,12 @@ def applies(errors: Any, options: Options) -> bool:
     return options.auto and errors != "independent"
 
 
-def thinned_by(rows: Rows, z: Array) -> Rows:
-    """Every k-th row in the order of z, where k falls to 1 in the tails."""
+def thinned_by(rows: Rows, z: Array, stands: Array | None = None, size: int = _ROWS) -> Rows:
+    """Every k-th row in the order of z, where k falls to 1 in the tails. Each row `stands` for that many already."""
     order = np.lexsort((rows.x, z))
-    depth = np.minimum(np.arange(z.size) + 0.5, np.arange(z.size, 0, -1) - 0.5)
-    chances = np.minimum(np.maximum(0.7 * _ROWS / z.size, 0.03 * _ROWS / depth), 1)
+    stands = np.ones(z.size) if stands is None else stands[order]
+    ranks, total = np.cumsum(stands) - stands / 2, stands.sum()
+    chances = np.minimum(stands * np.maximum(0.7 * size / total, 0.03 * size / np.minimum(ranks, total - ranks)), 1)
     kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0))
     return rows.take(order[kept]).weighted(rows.mass[order[kept]] / chances[kept])
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import operator
 
 import numpy as np
 
 from pyrebayes.engine.continuous import observations
 from pyrebayes.engine.estimate import Estimate
 from pyrebayes.inputs.options import Options
+from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.source import Source
 from pyrebayes.native.threads import serial_blas
 from pyrebayes.priors.uncertainty import is_movable, predictive
 
@@ -16,6 +19,21 @@ from pyrebayes.priors.uncertainty import is_movable, predictive
 _SMALL = 1500
 #: The rows that stand for the rest. A round figure, which gives the spread's standard error to about a fifth.
 _SOME = 250
+#: The most rows that are held. A round figure.
+_MOST = 1 << 17
+
+
+def _heavy_rows(source: Source) -> Rows:
+    """Very uneven weights make a long sample count as small. Its light rows are then drawn by their weights."""
+    if source.n <= _MOST:
+        return source.gather()
+    step = source.counted / _MOST
+
+    def part(rows: Rows) -> list[Rows]:
+        kept = rows.take(np.random.default_rng(0).random(len(rows)) * step < rows.mass)
+        return [kept.weighted(np.maximum(kept.mass, step))]
+
+    return Rows.concatenate(source.fold(part, operator.iadd))
 
 
 @serial_blas
@@ -26,7 +44,7 @@ def widened(found: Estimate, options: Options) -> Estimate:
         return found
     if not is_movable(found.posterior):
         return found
-    rows = found.source.gather()
+    rows = _heavy_rows(found.source)
     rows = rows.weighted(rows.mass * (total / rows.mass.sum()))
     order = np.lexsort([*rows.varying.values()][::-1])
     step = -(-len(rows) // _SOME)

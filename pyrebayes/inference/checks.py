@@ -18,7 +18,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.continuous import observations
 from pyrebayes.errors import ModelWarning, warn
-from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.source import Outline
 from pyrebayes.native.threads import serial_blas
 from pyrebayes.priors.empirical_null import Scores
@@ -77,8 +77,8 @@ class Predictive:
 
     def __init__(self, found: Estimate) -> None:
         source, total = found.source, observations(found.source)
-        self.own, self.found = isinstance(source, Sample) and not source.is_table, found
-        if isinstance(source, Sample):
+        self.own, self.found = isinstance(source, Indexed) and not source.is_table, found
+        if isinstance(source, Indexed):
             rows = source.some(_ROWS)
         elif (nodes := found.rule_rows()) is None:
             source.verify()

@@ -13,8 +13,10 @@ from pyrebayes.engine import Estimate
 from pyrebayes.errors import PriorWarning, warn
 from pyrebayes.families.likelihood import scaled_likelihood
 from pyrebayes.inference import qvalues
-from pyrebayes.inference.asking import LEVEL, Question, candidate_grid
+from pyrebayes.inference.asking import LEVEL, Question, candidate_grid, weights_of
+from pyrebayes.inference.lazy_tables import RunningMeans
 from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import mixture, tidy
@@ -79,12 +81,13 @@ def _cautious_prior(found: Estimate, null: _Null, null_weight: float) -> Posteri
 def select(
     found: Estimate,
     question: Question,
-    weights: Array | None,
+    own: bool,
     threshold: float,
     fdr: float,
     alternative: str,
     null_weight: float | None,
 ) -> pd.DataFrame:
+    """`own` says that the rows are the fit's, whose weights then count."""
     null, rate = _Null.of(scalar(threshold, "threshold"), alternative), scalar(fdr, "fdr", LEVEL)
     if null_weight is None:  # this moves the null's share by about its sampling error
         null_weight = math.sqrt(found.source.size) if found.prior is None else 0.0
@@ -96,6 +99,11 @@ def select(
     def chance(posteriors: RowPosteriors) -> Array:
         return posteriors.false_sign_rate(null.high) if alternative == "sign" else posteriors.null_chance(*null)
 
+    if question.source.lazy and found.source.lazy and isinstance(found.source, Indexed):
+        each = prior.evaluator(lambda posteriors: np.clip(chance(posteriors), 0.0, 1.0), question.source, smooth=True)
+        table = RunningMeans.of(each, question.source).table(each, ["lfdr", "qvalue"], question.source)
+        return table.assign(selected=table["qvalue"] <= rate)
+    weights = weights_of(found.source) if own else None
     chances = prior.per_row(chance, question.source, smooth=True)
     lfdr = np.clip(np.asarray(chances), 0.0, 1.0)
     if weights is not None:

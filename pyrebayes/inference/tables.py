@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from pyrebayes.arrays import Array, block_rows, require_room
 from pyrebayes.engine import Estimate
 from pyrebayes.inference import qvalues
 from pyrebayes.inference.asking import LEVEL, Question
+from pyrebayes.inference.lazy_tables import RunningMeans
 from pyrebayes.inputs.columns import Domain, scalar
+from pyrebayes.inputs.source import BLOCK, Source
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 
 if TYPE_CHECKING:
@@ -31,7 +33,15 @@ def _widened(wider: Posterior, levels: tuple[float, ...], posteriors: RowPosteri
     return table
 
 
-def summarise(found: Estimate, question: Question, level: float, weights: Array | None) -> pd.DataFrame:
+def svalues(bayes: Posterior, source: Source) -> RunningMeans:
+    """From each lfsr to its svalue, for rows on Dask."""
+    return RunningMeans.of(bayes.evaluator(RowPosteriors.false_sign_rate, source, bayes.family.monotone), source)
+
+
+def summarise(
+    found: Estimate, question: Question, level: float, weights: Array | None, signs: RunningMeans | None = None
+) -> pd.DataFrame:
+    """Rows on Dask get an svalue only from their `signs`."""
     bayes = found.posterior
     tail, signed = (1 - scalar(level, "level", LEVEL)) / 2, bayes.family.signed
     columns = functools.partial(RowPosteriors.describe, levels=(0.5, tail, 1 - tail), signed=signed)
@@ -40,9 +50,15 @@ def summarise(found: Estimate, question: Question, level: float, weights: Array 
         columns = functools.partial(_widened, wider, (0.5, tail, 1 - tail))
     # A quantile that is the same at both ends of a panel is then constant on it, so it can be tabulated like
     # the smooth columns. Rows in a panel where it jumps are worked out one by one.
-    values = bayes.per_row(columns, question.source, smooth=bayes.family.monotone or bayes.integrated)
+    smooth = bayes.family.monotone or bayes.integrated
     names = ["mean", "sd", "median", "lower", "upper", *["lfsr"] * signed]
-    if not signed or not isinstance(values, np.ndarray):
+    if (source := question.source).lazy:
+        work = bayes.evaluator(columns, source, smooth)
+        if signs is not None:
+            return signs.table(work, [*names, "svalue"], source)
+        return cast(Any, source).table(work, names, BLOCK // 8)
+    values = bayes.per_row(columns, source, smooth=smooth)
+    if not signed:
         return question.table(values, names)
     return question.table(values, names, svalue=qvalues.from_posterior(values[:, -1], weights))
 

@@ -15,7 +15,9 @@ from pyrebayes.families.base import Family
 from pyrebayes.families.exponential import ExponentialFamily
 from pyrebayes.families.two_way import TwoWay
 from pyrebayes.inputs.columns import BadRowsError, Fault
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.inputs.source import BLOCK, NoRowsError, Source
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 
@@ -126,9 +128,11 @@ def wording(count: int, n: int, where: str) -> str:
 def check_own(found: Estimate) -> None:
     """The fit's rows of weight 0 had no say in the prior, so it may rule them out altogether."""
     source = found.source
+    if isinstance(source, Indexed) and not source.has_zero_weights:
+        return
     with contextlib.suppress(KeyError, NoRowsError):
         weights = source.column("weights")
-        if bool((weights == 0).any()):
+        if (weights == 0).any().compute() if is_lazy(weights) else (weights == 0).any():
             with np.errstate(invalid="ignore"):
                 held_out = (weights == 0) + 0.0 * weights  # which is missing where the weight was
             columns = {name: source.column(name) for name in found.schema.columns}

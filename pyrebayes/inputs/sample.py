@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import operator
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
@@ -14,9 +13,10 @@ import numpy as np
 from pyrebayes.arrays import Array, Index, Mask, Numbers
 from pyrebayes.errors import warn
 from pyrebayes.inputs.columns import NON_NEGATIVE, BadRowsError, Fault, as_column, scalar
+from pyrebayes.inputs.indexed import Indexed, in_tree, merge_some
 from pyrebayes.inputs.profiles import EarlySummary, _Profile, floats, profile
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.source import BLOCK, Part, Schema, Source, Writer
+from pyrebayes.inputs.source import BLOCK, Part, Schema, Writer
 from pyrebayes.native import kernels
 from pyrebayes.native.threads import ordered_map
 
@@ -50,11 +50,12 @@ def nothing_to_fit(n: int, weight: float) -> ValueError:
     return ValueError(f"nothing to fit: {'no row says anything of the prior' if weight else cause}")
 
 
-class Sample(Source):
+class Sample(Indexed):
     """The columns that `schema` names, checked once and converted to float64 a block at a time.
 
     With `for_fit` off, the data is only evaluated: it is not copied, and no row needs to count.
-    A `piece` of longer data gives a vector for each column that varies, even if it has only one row.
+    A `piece` of longer data gives a vector for each column that varies, even if it has only one row, and may
+    be told the whole's `weight_unit`.
     If only the response varies, `plan` sees it and the shared columns, and may give its sweep an early summary.
     """
 
@@ -70,13 +71,13 @@ class Sample(Source):
         na_rm: bool = False,
         for_fit: bool = True,
         piece: bool = False,
+        weight_unit: float = 0.0,
         plan: Callable[[np.ndarray, dict[str, float]], EarlySummary | None] | None = None,
     ) -> None:
         self.schema = schema
         self._domains = {**schema.columns, "weights": NON_NEGATIVE}
         given = {name: columns[name] for name in schema.columns}
         response = next(iter(given))
-        #: The response's pandas index, if it has one.
         self.index = given[response].index if hasattr(given[response], "iloc") else None
         self.shared = {}
         self._arrays: dict[str, np.ndarray] = {}
@@ -102,7 +103,7 @@ class Sample(Source):
                 self.shared[name] = float(self._arrays.pop(name)[0])
                 del self._profiles[name]
         self.ranges = {name: (p.low, p.high) for name, p in self._profiles.items() if name != "weights"}
-        self.weight_unit = 1.0 if weights is None else (max(self._profiles["weights"].high, 0.0) or 1.0)
+        self.weight_unit = 1.0 if weights is None else (weight_unit or max(self._profiles["weights"].high, 0.0) or 1.0)
         self._all_count = False
         if type(schema).faults is not Schema.faults:
             self._require(schema.faults, self._complete, BLOCK)
@@ -113,12 +114,9 @@ class Sample(Source):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_early"}
 
-    @functools.cached_property
-    def evenness(self) -> float:
-        if "weights" not in self._arrays:
-            return 1.0
-        squares, count = self.fold(lambda rows: np.array([np.square(rows.mass).sum(), len(rows)]), operator.add)
-        return float(self.counted**2 / (squares * count))
+    @property
+    def weighted(self) -> bool:
+        return "weights" in self._arrays
 
     def recall(self, key: Hashable) -> Any:
         """The early summary with this key, or None."""
@@ -132,7 +130,6 @@ class Sample(Source):
 
     def _adopt(self, name: str, column: np.ndarray, response: str, copy: bool, by_row: bool) -> None:
         if name == response:
-            #: The number of rows passed, incomplete ones included.
             self.length = column.size
         elif column.size == 1 and name != "weights" and not (self.length == 1 and (by_row or np.isnan(column[0]))):
             self.shared[name] = scalar(column, name, self._domains[name])
@@ -256,19 +253,21 @@ class Sample(Source):
             value = ", ".join(f"{name} = {float(self._arrays[name][position]):.15g}" for name in names)
             raise BadRowsError(fault.problem, count, position, value, fault.advice)
 
-    def some(self, count: int) -> Rows:
-        """The counting rows, or about this many of them at random. Long data is not swept."""
-        if self.length > count:
-            share = min(count * self.length / max(self.size, 1.0), self.length) / self.length
-            steps = np.random.default_rng(0).geometric(share, int(1.2 * share * self.length) + 20).cumsum() - 1
-            parts = {name: np.asarray(c[steps[steps < self.length]], np.float64) for name, c in self._arrays.items()}
-            rows = Rows(
-                {name: parts.get(name, self.shared.get(name)) for name in self.schema.columns}, parts.get("weights")
-            )
-            rows = rows.take(~np.isnan([*rows.varying.values(), rows.mass]).any(axis=0))
-            if len(rows := self._drop_idle(rows, None)[0]):
-                return rows if rows.weights is None else rows.weighted(rows.weights / self.weight_unit)
-        return self.gather()
+    def at(self, places: Index) -> Rows:
+        parts = {name: np.asarray(column[places], np.float64) for name, column in self._arrays.items()}
+        rows = Rows(
+            {name: parts.get(name, self.shared.get(name)) for name in self.schema.columns}, parts.get("weights")
+        )
+        rows = rows.take(~np.isnan([*rows.varying.values(), rows.mass]).any(axis=0))
+        rows = self._drop_idle(rows, None)[0]
+        return rows if rows.weights is None else rows.weighted(rows.weights / self.weight_unit)
+
+    def extended(self, schema: Schema, work: Callable[[Rows], Array], block: int) -> Sample:
+        values = [*map(self.column, self.schema.columns), *self.per_row(work, block).T]
+        weights = self.column("weights") if self.weighted else None
+        result = Sample(schema, dict(zip(schema.columns, values, strict=True)), weights, na_rm=True)
+        result.index = self.index
+        return result
 
     def require(self, faults: Callable[[Rows], Iterable[Fault]], block: int = BLOCK) -> None:
         self._require(faults, self._counting, block)
@@ -278,7 +277,8 @@ class Sample(Source):
             rows = self._counting(start, block)[0]
             return [work(rows)] if len(rows) else []
 
-        return functools.reduce(merge, (part for parts in ordered_map(run, self._starts(block)) for part in parts))
+        parts = ordered_map(run, self._starts(block))
+        return in_tree(parts, functools.partial(merge_some, merge), self.length, block)[0]
 
     def per_row(self, work: Callable[[Rows], Array], block: int = BLOCK) -> Array:
         def run(start: int) -> Array:

@@ -106,6 +106,10 @@ class Source(abc.ABC):
         """Whether it is known, without a pass, that more than `limit` of the counting rows are distinct."""
         return False
 
+    def preview(self) -> Rows | None:
+        """A few of the counting rows, where a look at them can spare a costly pass."""
+        return None
+
     def column(self, name: str) -> Any:
         """A column as it was passed; one number if all rows share it."""
         return self.shared[name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Sequence
 from typing import Unpack
@@ -10,14 +11,16 @@ import numpy as np
 
 from pyrebayes.arrays import Numbers
 from pyrebayes.engine import shared
+from pyrebayes.engine.reading import indexed
 from pyrebayes.engine.widening import widened
 from pyrebayes.inference import checks
 from pyrebayes.inputs.columns import NON_NEGATIVE, scalar
 from pyrebayes.inputs.options import Keywords, Options
-from pyrebayes.inputs.sample import Sample, is_lazy
+from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.models.keywords import fitting_function
 from pyrebayes.priors.covariates import table_of
 from pyrebayes.priors.trends import Trends
+from pyrebayes.result_tables.estimates import Estimates
 from pyrebayes.result_tables.frames import estimates_in
 from pyrebayes.results.fit import FIELDS
 from pyrebayes.results.shrunk import ShrinkFit
@@ -52,6 +55,8 @@ def shrink(
     The effects' prior is fitted with ``prior="auto"``. Its centre, its spread and its share of exact zeros may each
     follow the covariates and log se, where that raises held-out likelihood. Print the fit to see what was found,
     and call ``posterior()`` for the new estimates, their intervals and their false sign rates.
+
+    Any of the columns may be on Dask, except with `by`. The fit is the same as in memory, and its tables are lazy.
 
     Parameters
     ----------
@@ -111,8 +116,6 @@ def shrink(
     0.9
     """
     parsed = Options.parse({**options, "prior": "auto" if options.get("prior") is None else options["prior"]}, True)
-    if is_lazy(estimate, se, df, covariates, weights, trials, exposure, by):
-        raise TypeError('shrink needs its rows in memory; compute them, or on Dask use HGmix(x, se, prior="auto")')
     if hasattr(parsed.compress, "nodes"):
         raise ValueError("shrink standardises the rows before it compresses them, so compress cannot be a rule")
     table = table_of(covariates)
@@ -123,19 +126,20 @@ def shrink(
     kept = (keep,) if isinstance(keep, str) else tuple(map(str, () if keep is None else keep))
     request = fitting.Choices(Trends(), errors, follow_se, kept, nulls)
     if raw := {name: v for name, v in {"trials": trials, "exposure": exposure, "by": by}.items() if v is not None}:
-        others = {"se": se if np.ndim(se) or se != 1 else None, "df": df, "min_z": min_z}
+        others = {"se": se if is_lazy(se) or np.ndim(se) or se != 1 else None, "df": df, "min_z": min_z}
         return ShrinkFit("shrink", posing.from_raw(estimate, raw, others, table, weights, request, parsed))
-    given = estimates_in(estimate, se, df, parsed.na_rm)
+    given = _estimates(estimate, se, df, parsed.na_rm)
     na_rm, estimated = parsed.na_rm or bool(given.left_out), given.df is not None
     request, columns = posing.with_covariates(request, "se", table, parsed, na_rm)
     tried = request.tried
     if cut and request.keep:
         raise ValueError("min_z cannot go with keep, since the cut would bias any trend")
+    family = SignificantEffect(estimated, (), cut) if cut else EstimatedEffect(estimated)
+    source = indexed(tried.schema(family), given._asdict() | columns, weights, na_rm)
+    given.require_rest(source.length, source.n, parsed.na_rm)
     # The variances of a cut table are no fair sample, so they get no prior of their own.
-    variances = flat_variances(given.se) if given.moderated or (cut and estimated) else ()
-    family = SignificantEffect(estimated, variances, cut) if cut else EstimatedEffect(estimated, variances)
-    source = Sample(tried.schema(family), given._asdict() | columns, weights, na_rm=na_rm)
-    given.require_rest(source.n, parsed.na_rm)
+    if given.moderated or (cut and estimated):
+        family = dataclasses.replace(family, variances=flat_variances(source.shared.get("se") or source.ranges["se"]))
     if isinstance(family, SignificantEffect):
         found = fitting.of_significant(family, tried, source, parsed)
     else:
@@ -143,6 +147,14 @@ def shrink(
     found = widened(found, parsed)
     found = checks.checked(found) if parsed.auto else found
     return ShrinkFit("shrink", found, fields=FIELDS, values=given.fields())
+
+
+def _estimates(estimate: Numbers, se: Numbers, df: Numbers, na_rm: bool) -> Estimates:
+    if is_lazy(estimate) and len(getattr(estimate, "columns", ())) > 1 and estimate.ndim == 2:
+        from pyrebayes.streams import frames
+
+        return frames.estimates_in(estimate, se, df, na_rm)
+    return Estimates(estimate, se, df) if is_lazy(estimate) else estimates_in(estimate, se, df, na_rm)
 
 
 def _threshold(

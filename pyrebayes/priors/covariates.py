@@ -10,6 +10,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.inputs.columns import BadRowsError, as_column
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.pickles import portable
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ MOST_CATEGORIES = 100_000
 _FEW_CATEGORIES = 100
 _DEGREE = 16
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_CATEGORIES = ("string", "bytes", "categorical", "boolean")
 
 
 @portable
@@ -88,18 +90,26 @@ class Covariate(NamedTuple):
         return [np.eye(size)[0], np.r_[0, np.arange(1.0, size) ** -1.5]][: 1 + (size > 2)]
 
 
-def table_of(covariates: Numbers) -> dict[str, pd.Series]:
-    """The columns of a data frame, a mapping, a matrix or one vector. Unnamed ones are z1, z2 and so on."""
+def table_of(covariates: Numbers) -> dict[str, Any]:
+    """The columns of a data frame, a mapping, a matrix or one vector. Unnamed ones are z1, z2 and so on.
+
+    Each is a pandas Series, unless it is on Dask.
+    """
     import pandas as pd
 
     if covariates is None:
         return {}
     if isinstance(covariates, pd.DataFrame | Mapping):
         pairs = list(covariates.items())
-    elif hasattr(covariates, "columns"):
+    elif hasattr(covariates, "columns") and getattr(covariates, "ndim", 2) == 2:
         pairs = [(name, covariates[name]) for name in covariates.columns]
     elif isinstance(covariates, str) or np.ndim(covariates) > 2:
         raise TypeError(f"covariates must be a data frame, a matrix or a vector of values, not {covariates!r:.60}")
+    elif is_lazy(covariates) and not hasattr(type(covariates), "divisions"):  # an array's name is its graph's
+        if covariates.ndim == 2 and np.isnan(covariates.shape[1]):
+            raise ValueError("covariates has an unknown number of columns; call its compute_chunk_sizes()")
+        columns = [covariates[:, at] for at in range(covariates.shape[1])] if covariates.ndim == 2 else [covariates]
+        pairs = [(f"z{at + 1}", column) for at, column in enumerate(columns)]
     elif np.ndim(covariates) == 2:
         matrix = covariates if isinstance(covariates, np.ndarray) else np.array(covariates, dtype=object)
         pairs = [(f"z{at + 1}", column) for at, column in enumerate(np.asanyarray(matrix.T))]
@@ -112,7 +122,7 @@ def table_of(covariates: Numbers) -> dict[str, pd.Series]:
         if np.ndim(values) > 1:
             raise ValueError(f"covariate {name} must be a vector, but its shape is {np.shape(values)}")
         plain = isinstance(values, pd.Series | pd.Categorical | np.ndarray | list)
-        table[str(name)] = pd.Series(values if plain else np.atleast_1d(values))
+        table[str(name)] = values if is_lazy(values) else pd.Series(values if plain else np.atleast_1d(values))
     return table
 
 
@@ -122,30 +132,52 @@ def _labelled(values: pd.Series) -> tuple[Any, list[str]]:
     return codes, [str(int(v) if isinstance(v, float | np.floating) and v.is_integer() else v) for v in distinct]
 
 
-def described(name: str, values: pd.Series) -> Covariate:
-    """Text, truth values and pandas's categoricals are categories. Numbers are numbers, even if whole."""
-    import pandas as pd
+class Seen(NamedTuple):
+    """What some of a covariate's rows hold: pandas's names for their kinds of value, any labels, and their number."""
 
-    kind = pd.api.types.infer_dtype(values, skipna=True)
-    if kind in _NUMBERS:
-        return Covariate(name)
-    if kind not in ("string", "bytes", "categorical", "boolean"):
-        raise TypeError(f"covariate {name} holds {kind} values; convert it to numbers, or to text for categories")
-    levels = sorted(set(_labelled(values)[1]))
-    if (
-        kind == "string"
-        and len(levels) > 20
-        and (pd.to_numeric(pd.Series(levels), errors="coerce") % 1 > 0).mean() > 0.5
-    ):
-        raise TypeError(f"covariate {name} holds numbers as text; convert it to numbers, or to a pandas categorical")
-    if len(levels) == len(values) > 1000:
-        raise ValueError(f"covariate {name} has a category for each row; leave it out, since it only names the rows")
-    if len(levels) > MOST_CATEGORIES:
-        raise ValueError(
-            f"covariate {name} has {len(levels):,} categories, and the limit is {MOST_CATEGORIES:,}; "
-            "merge them, or leave it out if it only names the rows"
-        )
-    return Covariate(name, tuple(levels))
+    kinds: frozenset[str]
+    labels: frozenset[str] = frozenset()
+    length: int = 0
+
+    @classmethod
+    def of(cls, values: pd.Series) -> Seen:
+        import pandas as pd
+
+        kind = pd.api.types.infer_dtype(values, skipna=True)
+        if kind not in _CATEGORIES:  # a part that is all missing says nothing of the rest
+            return cls(frozenset([kind] if values.dtype != object or values.count() else []), length=len(values))
+        return cls(frozenset([kind]), frozenset(_labelled(values)[1]), len(values))
+
+    def merge(self, other: Seen) -> Seen:
+        """Labels are not gathered far beyond the limit."""
+        if len(self.labels) > MOST_CATEGORIES:
+            return self._replace(kinds=self.kinds | other.kinds)
+        return Seen(self.kinds | other.kinds, self.labels | other.labels, self.length + other.length)
+
+    def covariate(self, name: str) -> Covariate:
+        """Text, truth values and pandas's categoricals are categories. Numbers are numbers, even if whole."""
+        import pandas as pd
+
+        if self.kinds.issubset(_NUMBERS):
+            return Covariate(name)
+        if (kind := min(self.kinds) if len(self.kinds) == 1 else "mixed") not in _CATEGORIES:
+            raise TypeError(f"covariate {name} holds {kind} values; convert it to numbers, or to text for categories")
+        levels = sorted(self.labels)
+        many_words = kind == "string" and len(levels) > 20
+        if many_words and (pd.to_numeric(pd.Series(levels), errors="coerce") % 1 > 0).mean() > 0.5:
+            raise TypeError(
+                f"covariate {name} holds numbers as text; convert it to numbers, or to a pandas categorical"
+            )
+        if len(levels) == self.length > 1000:
+            raise ValueError(
+                f"covariate {name} has a category for each row; leave it out, since it only names the rows"
+            )
+        if len(levels) > MOST_CATEGORIES:
+            raise ValueError(
+                f"covariate {name} has {len(levels):,} categories or more, and the limit is {MOST_CATEGORIES:,}; "
+                "merge them, or leave it out if it only names the rows"
+            )
+        return Covariate(name, tuple(levels))
 
 
 def encoded(covariate: Covariate, values: pd.Series, na_rm: bool) -> Numbers:

@@ -51,7 +51,9 @@ def tabulate(source: Source, limit: int = NO_LIMIT, names: Sequence[str] | None 
         return None
     table = source.recall(limit) if names is None and isinstance(source, Sample) else None
     if table is None:
-        tabulator = _Tabulator(limit, names)
+        tabulator, first = _Tabulator(limit, names), source.preview()
+        if first is not None and len(first) > limit and tabulator.work(first) is None:
+            return None
         table = source.fold(tabulator.work, tabulator.merge)
     return None if table is None else table.take(np.lexsort(list(table.varying.values())))
 

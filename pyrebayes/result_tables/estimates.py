@@ -30,9 +30,9 @@ class Estimates(NamedTuple):
     #: How the table was read, in words.
     reading: str = ""
 
-    def require_rest(self, complete: int, na_rm: bool) -> None:
-        """Leaving some rows out must not excuse a missing value in another. `complete` rows had none."""
-        if self.left_out and not na_rm and (missing := np.size(self.estimate) - self.left_out - complete):
+    def require_rest(self, length: int, complete: int, na_rm: bool) -> None:
+        """Leaving some rows out must not excuse a missing value in another. `complete` of `length` rows had none."""
+        if self.left_out and not na_rm and (missing := length - self.left_out - complete):
             raise ValueError(
                 f"df, weights or a covariate is missing in {missing:,} of the rows that have an estimate; "
                 "fill them in, or pass na_rm=True to leave them out"

@@ -10,11 +10,12 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.errors import warn
 from pyrebayes.inputs.columns import BadRowsError, as_column
+from pyrebayes.inputs.sample import is_lazy
 from pyrebayes.result_tables.choosing import Stated
-from pyrebayes.result_tables.conversions import Conversion
+from pyrebayes.result_tables.conversions import Conversion, Values
 from pyrebayes.result_tables.estimates import Estimates
 from pyrebayes.result_tables.header import FIRST_ROWS, ResultTable, UnknownLayoutError
-from pyrebayes.result_tables.recipes import left_out_wording
+from pyrebayes.result_tables.recipes import Recipe, left_out_wording
 from pyrebayes.result_tables.recognising import recognise
 
 
@@ -28,7 +29,13 @@ def _number(cell: Any) -> float:
         return np.nan if cell.strip() in ("", "NA") else np.inf
 
 
-class _Frame(ResultTable):
+def leniently(values: Any) -> Array:
+    """Numbers, whatever the cells hold."""
+    values = np.ravel(values)
+    return values.astype(np.float64) if values.dtype.kind in "biuf" else np.array([*map(_number, values)])
+
+
+class Frame(ResultTable):
     name_both = "pass their columns, as in shrink(table['effect'], table['se'])"
     name_errors = name_both
 
@@ -43,8 +50,7 @@ class _Frame(ResultTable):
     def leniently(self, column: int, rows: int | None = None) -> Array:
         if column in self._coded:
             return self._coded[column][:rows]
-        values = np.ravel(self.columns[column])[:rows]
-        return values.astype(np.float64) if values.dtype.kind in "biuf" else np.array([*map(_number, values)])
+        return leniently(np.ravel(self.columns[column])[:rows])
 
     def first_rows(self, columns: Sequence[int]) -> dict[int, Array]:
         return {column: self.leniently(column, FIRST_ROWS) for column in columns}
@@ -74,46 +80,70 @@ def _columns(table: Any) -> list[tuple[str, Any]] | None:
     return found if len(found) > 1 else None
 
 
+def require_no_se(se: Numbers) -> None:
+    if is_lazy(se) or np.ndim(se) or se != 1:
+        raise ValueError("a table gives its own standard errors; leave out se, or pass the column of estimates alone")
+
+
+def recipe_for(table: Frame, has_df: bool) -> Recipe:
+    """`has_df` says that the last column is the caller's degrees of freedom."""
+    count = len(table.columns)
+    try:
+        return recognise(table, Stated(df_column=count - 1) if has_df else Stated())
+    except UnknownLayoutError as error:
+        raise ValueError(f"{error}; the columns are {table.quoted(*range(count)):.500}") from None
+
+
+def required(table: Frame, recipe: Recipe) -> list[str]:
+    """The names of the columns that give the estimates and their standard errors."""
+    return [table.quoted(column) for column in (recipe.conversion.x, recipe.conversion.source.columns[0])]
+
+
+def converted(recipe: Recipe, values: Values, names: Sequence[str]) -> tuple[dict[str, Any], dict[str, int]]:
+    """A run of rows as arguments, and how many are left out, by reason. With `names`, no other may be missing."""
+    arguments, left_out = recipe.apply(values)
+    gone = np.any([np.zeros(len(arguments["x"]), bool), *left_out.values()], axis=0)
+    for argument, name in zip(("x", "se"), names, strict=False):
+        if (missing := np.flatnonzero(np.isnan(arguments[argument]) & ~gone)).size:
+            advice = "fill in those rows, or pass na_rm=True to leave them out"
+            raise BadRowsError(f"column {name} must not be missing", missing.size, missing[0], "NaN", advice)
+    return arguments, {reason: int(rows.sum()) for reason, rows in left_out.items()}
+
+
+def reported(
+    recipe: Recipe, arguments: Mapping[str, Any], df: Numbers, left_out: Mapping[str, int], length: int
+) -> Estimates:
+    """Warn of the rows that were left out of `length`, and pack up."""
+    counts, gone = [left_out_wording(reason, count) for reason, count in left_out.items()], sum(left_out.values())
+    if gone == length:
+        raise ValueError(f"nothing to fit: {'; '.join(counts)}")
+    for count in counts:
+        warn(f"{count}; such rows get no answer")
+    found = recipe.moderated, recipe.conversion.ratios, gone, "; ".join([*recipe.notes, *counts])
+    return Estimates(arguments["x"], arguments["se"], arguments.get("df", df), *found)
+
+
 def estimates_in(estimate: Numbers, se: Numbers, df: Numbers, na_rm: bool) -> Estimates:
     """`shrink`'s arguments in one form."""
     if isinstance(estimate, Estimates):
         return estimate
     if (columns := _columns(estimate)) is None:
         return Estimates(estimate, se, df)
-    if np.ndim(se) or se != 1:
-        raise ValueError("a table gives its own standard errors; leave out se, or pass the column of estimates alone")
+    require_no_se(se)
+    if is_lazy(df, *(values for _, values in columns)):
+        raise TypeError("a table that has columns on Dask, or whose df is, must be one Dask frame")
     if len(lengths := {np.size(values) for _, values in columns if np.ndim(values) < 2}) > 1 or 0 in lengths:
         raise ValueError("the table has no rows" if len(lengths) == 1 else "the table's columns differ in length")
-    stated = Stated()
     if df is not None:
         given = as_column(df, "df")
         if given.size not in (1, *lengths):
             raise ValueError(f"df has {given.size:,} values, but the table has {max(lengths):,} rows")
-        stated, columns = Stated(df_column=len(columns)), [*columns, ("df", np.resize(given, max(lengths)))]
-    table = _Frame(columns)
-    try:
-        recipe = recognise(table, stated)
-    except UnknownLayoutError as error:
-        raise ValueError(f"{error}; the columns are {table.quoted(*range(len(columns))):.500}") from None
+        columns = [*columns, ("df", np.resize(given, max(lengths)))]
+    recipe = recipe_for(table := Frame(columns), df is not None)
     values = {c: table.strictly(c) for c in recipe.needed} | {c: table.leniently(c) for c in recipe.consulted}
-    arguments, left_out = recipe.apply(values)
-    gone = np.any([np.zeros(len(arguments["x"]), bool), *left_out.values()], axis=0)
-    for name, column in zip(("x", "se"), (recipe.conversion.x, recipe.conversion.source.columns[0]), strict=True):
-        if not na_rm and (missing := np.flatnonzero(np.isnan(arguments[name]) & ~gone)).size:
-            advice = "fill in those rows, or pass na_rm=True to leave them out"
-            raise BadRowsError(
-                f"column {table.quoted(column)} must not be missing", missing.size, missing[0], "NaN", advice
-            )
-    counts = [left_out_wording(reason, int(rows.sum())) for reason, rows in left_out.items()]
-    if gone.all():
-        raise ValueError(f"nothing to fit: {'; '.join(counts)}")
-    for count in counts:
-        warn(f"{count}; such rows get no answer")
-    x: Any = arguments["x"]
+    arguments, left_out = converted(recipe, values, () if na_rm else required(table, recipe))
     if hasattr(estimate, "iloc"):
         import pandas as pd
 
-        x = pd.Series(x, estimate.index)
-    reading = "; ".join([*recipe.notes, *counts])
-    ratios = recipe.conversion.ratios
-    return Estimates(x, arguments["se"], arguments.get("df", df), recipe.moderated, ratios, int(gone.sum()), reading)
+        arguments["x"] = pd.Series(arguments["x"], estimate.index)
+    return reported(recipe, arguments, df, left_out, len(arguments["x"]))

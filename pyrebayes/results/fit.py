@@ -76,6 +76,9 @@ class Fit(LeagueTables):
         source = self._rows(x, known, self._found.source, method not in ("marginal", "confint"))
         return Question.of(source, self._found.source if x is None else source)
 
+    def _signs(self, source: Source) -> Any:
+        return None
+
     @progress.shown
     def predict(self, newdata: Numbers = None, Loss: float = 2, *new: Numbers, **known: Numbers) -> Array:
         """The Bayes rule for a loss: see `pyrebayes.predict`."""
@@ -116,8 +119,8 @@ class Fit(LeagueTables):
         -------
         DataFrame
             ``mean``, ``sd``, ``median``, ``lower`` and ``upper``. Where the parameter has a sign, also
-            ``lfsr``, the local false sign rate min(P(t <= 0 | x), P(t >= 0 | x)), and, except on Dask,
-            ``svalue``: the expected share of wrong signs among the rows whose ``lfsr`` is no greater.
+            ``lfsr``, the local false sign rate min(P(t <= 0 | x), P(t >= 0 | x)), and ``svalue``: the expected share
+            of wrong signs among the rows whose ``lfsr`` is no greater. On Dask, only `shrink` gives that.
 
         References
         ----------
@@ -133,7 +136,7 @@ class Fit(LeagueTables):
         """
         found, question = self._found, self._ask("posterior", x, known)
         weights = weights_of(found.source) if x is None and found.family.signed and not found.source.lazy else None
-        table = tables.summarise(found, question, level, weights)
+        table = tables.summarise(found, question, level, weights, self._signs(question.source))
         if caution := too_narrow(self._contents):
             self._warn_once(caution)
         return table
@@ -256,8 +259,7 @@ class Fit(LeagueTables):
                     "top ranks the fit's own rows, so it goes with fdr alone; a negative top is the bottom"
                 )
             return select_top(self._units("select"), top, fdr)
-        weights = weights_of(self._found.source) if x is None else None
-        return select(self._found, self._ask("select", x, known), weights, threshold, fdr, alternative, null_weight)
+        return select(self._found, self._ask("select", x, known), x is None, threshold, fdr, alternative, null_weight)
 
     def discoveries(
         self, fdr: float = 0.05, threshold: float = 0.0, x: Numbers = None, **known: Numbers

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, cast
 from pyrebayes.arrays import Numbers
 from pyrebayes.engine import Estimate
 from pyrebayes.families.normal import Normal
+from pyrebayes.inference import tables, unexplained
+from pyrebayes.inference.lazy_tables import RunningMeans
 from pyrebayes.inference.new_data import named_columns
 from pyrebayes.inputs.source import Source
-from pyrebayes.priors.covariates import encoded, table_of
+from pyrebayes.priors.covariates import table_of
 from pyrebayes.priors.trends import LEFT_OUT, Trends
 from pyrebayes.result_tables.estimates import with_ratios
 from pyrebayes.results.fit import Fit
@@ -20,6 +22,7 @@ from pyrebayes.shrinkage.groups import GroupMean, RawGroups
 from pyrebayes.shrinkage.likelihood import EstimatedEffect
 from pyrebayes.shrinkage.standardising import as_normal
 from pyrebayes.shrinkage.wording import findings
+from pyrebayes.streams.covariates import encoded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +45,19 @@ class ShrinkFit(Fit):
     """
 
     ratios, reading = False, ""
+    #: What gives the svalues of the fit's own rows, if they are on Dask.
+    _own_signs: RunningMeans | None = None
+
+    def __init__(self, model: str, estimate: Estimate, **parts: Any) -> None:
+        super().__init__(model, estimate, **parts)
+        if estimate.source.lazy:  # now, so that asking for the table computes nothing
+            self._own_signs = self._signs(estimate.source)
+            unexplained.check_own(estimate)
+
+    def _signs(self, source: Source) -> RunningMeans | None:
+        if not (source.lazy and self._found.family.signed):
+            return None
+        return (source is self._found.source and self._own_signs) or tables.svalues(self._found.posterior, source)
 
     @property
     def mattered(self) -> dict[str, tuple[str, ...]]:
@@ -109,7 +125,7 @@ class ShrinkFit(Fit):
                 raise ValueError(f"covariate {each.name} mattered, so new data needs it in covariates={has}")
             elif newdata is not None:
                 given[each.column] = 0.0
-        return super()._rows(newdata, given, default, warns)
+        return super()._rows(newdata, given, default, warns and not (newdata is None and default.lazy))
 
     def _as_normal(self, what: str) -> Estimate:
         if self._found.family.min_z:

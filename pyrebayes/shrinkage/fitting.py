@@ -8,8 +8,8 @@ from typing import Any
 from pyrebayes.certificate import Certificate
 from pyrebayes.engine import Estimate, given, shared
 from pyrebayes.errors import ModelWarning, warn
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
-from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Source
 from pyrebayes.native.threads import serial_blas
 from pyrebayes.pickles import portable
@@ -55,7 +55,7 @@ def around(model: Posterior, source: Source, inner: Estimate) -> Estimate:
 
 
 @serial_blas
-def estimate(family: Any, source: Sample, request: Choices, options: Options) -> Estimate:
+def estimate(family: Any, source: Indexed, request: Choices, options: Options) -> Estimate:
     """For estimates with their errors, or for counts."""
     if is_normal := family.has_normal_errors:
         search = TrendSearch(with_variances(family, source), source, request, options)
@@ -76,7 +76,7 @@ def estimate(family: Any, source: Sample, request: Choices, options: Options) ->
 
 
 @serial_blas
-def of_significant(family: SignificantEffect, tried: Trends, source: Sample, options: Options) -> Estimate:
+def of_significant(family: SignificantEffect, tried: Trends, source: Indexed, options: Options) -> Estimate:
     """For a table that was cut at ``min_z``."""
     some = source.some(_SOME)
     if isinstance(options.prior, Prior):

@@ -26,7 +26,7 @@ from scipy.special import digamma, polygamma
 
 from pyrebayes.arrays import Array, Index, Mask, Numbers
 from pyrebayes.inputs.columns import POSITIVE, BadRowsError, Domain, as_column, require_within
-from pyrebayes.inputs.sample import warn_if_reordered
+from pyrebayes.inputs.sample import is_lazy, warn_if_reordered
 from pyrebayes.priors.covariates import table_of
 from pyrebayes.shrinkage.likelihood import EstimatedEffect
 from pyrebayes.shrinkage.variances import log_variances
@@ -70,6 +70,11 @@ class RawGroups:
     def __init__(self, values: Numbers, by: Numbers, table: Mapping[str, Any], na_rm: bool) -> None:
         import pandas as pd
 
+        if is_lazy(values, by, *(by.values() if isinstance(by, Mapping) else ()), *table.values()):
+            raise TypeError(
+                "by needs the observations in memory, since it splits each group at random; compute them, or pass "
+                "each group's mean with its se and df, which may be on Dask"
+            )
         x = np.asarray(as_column(values, "estimate"), np.float64)
         if isinstance(by, str) or np.ndim(by) == 0:
             raise TypeError(f"by must hold each observation's group, as table['school'] does, not {by!r:.60}")

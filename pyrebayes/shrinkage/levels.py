@@ -17,9 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrebayes.arrays import Array, Index
-from pyrebayes.inputs.sample import Sample
-from pyrebayes.inputs.source import Schema
-from pyrebayes.priors.trends import LEFT_OUT
 from pyrebayes.shrinkage.regression import CAPS, HURDLE, WorkingModel, diagonal_evidence
 
 #: A round cap on the rounds, and the share of a message that each replaces. A whole one can oscillate.
@@ -31,11 +28,13 @@ _ENOUGH = 10
 class Levels(NamedTuple):
     #: For each covariate: the categories' means and then their variances, a row for each role.
     effects: list[Array]
-    #: What leaving each row out adds to the three roles, and to the centre's variance.
-    left_out: Array
+    #: For each covariate: the effects' prior standard deviation in each role, which is 0 where it has none.
+    sds: list[Array]
+    #: For each covariate: what leaving each row out adds to the three roles, and to the centre's variance.
+    left_out: list[Array]
     #: What was added to each role's constant.
     shifts: Array
-    masses: Array
+    model: WorkingModel
     #: The held-out log-likelihood, and what the categories add to it.
     height: float
     gain: float
@@ -48,7 +47,7 @@ def fit_levels(
     """`start` has each row's fitted roles. A covariate is its rows' codes, their number, and if it is kept."""
     units, counts = np.array([[model.unit], [1.0], [1.0]]), model.counts
     start, shifts, own = (start - np.log(units[[1, 0, 2]])) / units, np.zeros((3, 1)), np.minimum(counts, 1)
-    effects = [np.zeros((2, 3, size)) for _, size, _ in codes]
+    effects, sds = [np.zeros((2, 3, size)) for _, size, _ in codes], np.zeros((len(codes), 3))
     # For each covariate and role: the messages' precisions and weighted means, and the cavities' means and variances.
     state: dict[tuple[int, int], list[Array]] = {}
     last = first = model.at(start)[0]
@@ -86,6 +85,7 @@ def fit_levels(
                 shifts[0] += (move := discount @ sums / (discount @ precisions))
                 messages[1], sums = messages[1] - move * messages[0], sums - move * precisions
             if sd:
+                sds[at, role] = sd
                 effects[at][:, role] = np.array([sums, np.ones(size)]) / (precisions + sd**-2)
                 variance = 1 / (np.maximum(precisions[code] - own * messages[0], 0) + sd**-2)
                 state[at, role] = [*messages, (sums[code] - own * messages[1]) * variance, variance]
@@ -95,22 +95,11 @@ def fit_levels(
         if (lower := model.at(without)[0]) > height - 2 * HURDLE:
             del state[at, role]
             fitted, height, effects[at][:, role] = without, lower, 0.0
-    left_out = np.zeros((4, counts.size))
+    left_out = np.zeros((len(codes), 4, counts.size))
     for (at, role), (*_, mean, variance) in state.items():
         means, variances = effects[at][:, role, codes[at][0]]
-        left_out[role] += (mean - means) * units[role]
-        left_out[3] += (variance - variances) * model.unit**2 * (role == 0)
+        left_out[at, role] += (mean - means) * units[role]
+        left_out[at, 3] += (variance - variances) * model.unit**2 * (role == 0)
     effects = [each * np.array([units, units**2]) for each in effects]
-    return Levels(effects, left_out, (shifts * units).ravel(), model.masses, height, height - first)
-
-
-def with_left_out(source: Sample, schema: Schema, left_out: Array) -> Sample:
-    """The source with the columns `LEFT_OUT`, from their values for its counting rows."""
-    counting = source.per_row(lambda rows: np.where(schema.silent(rows), 0.0, rows.mass)) > 0
-    more = np.zeros((len(LEFT_OUT), counting.size))
-    more[:, counting] = left_out
-    columns = {name: source.column(name) for name in source.schema.columns} | dict(zip(LEFT_OUT, more, strict=True))
-    weights = None if source.some(1).weights is None else source.column("weights")
-    result = Sample(schema, columns, weights, na_rm=True)
-    result.index = source.index
-    return result
+    sds *= units.T * np.array([each[1].any(axis=1) for each in effects])
+    return Levels(effects, list(sds), list(left_out), (shifts * units).ravel(), model, height, height - first)

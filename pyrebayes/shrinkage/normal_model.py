@@ -19,16 +19,23 @@ def typical_errors(sigmas: Array, chances: Array) -> Array:
     return sigmas[0] if len(sigmas) == 1 else np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances))
 
 
-class NormalModel(WorkingModel):
-    """The likelihood of the rows, in units of `unit` and with 0 where the null is. `under` gives it a prior."""
+def _scale(x: Array, typical: Array, counts: Array) -> tuple[float, float]:
+    order, (small, usual) = np.argsort(x), np.quantile(typical, [0.1, 0.5])
+    below = np.cumsum((counts / (1 + (typical / usual) ** 2))[order])
+    middle, *ends = x[order[np.searchsorted(below, below[-1] * np.array([0.5, 0.05, 0.95]))]]
+    return (unit := max((ends[1] - ends[0]) / 3.3, small)), middle / unit
 
-    def __init__(self, x: Array, sigmas: Array, chances: Array, counts: Array) -> None:
-        typical, order = typical_errors(sigmas, chances), np.argsort(x)
-        small, usual = np.quantile(typical, [0.1, 0.5])
-        below = np.cumsum((counts / (1 + (typical / usual) ** 2))[order])
-        middle, *ends = x[order[np.searchsorted(below, below[-1] * np.array([0.5, 0.05, 0.95]))]]
-        self.counts, self.chances, self.unit = counts, chances, max((ends[1] - ends[0]) / 3.3, small)
-        self.variances, self.typical, self.start = (sigmas / self.unit) ** 2, typical / self.unit, middle / self.unit
+
+class NormalModel(WorkingModel):
+    """The likelihood of the rows, in units of `unit` and with 0 where the null is. `under` gives it a prior.
+
+    `scale` has the `unit` and `start` of other rows, if these are to have the same model.
+    """
+
+    def __init__(self, x: Array, sigmas: Array, chances: Array, counts: Array, scale: tuple[float, ...] = ()) -> None:
+        typical, self.counts, self.chances = typical_errors(sigmas, chances), counts, chances
+        self.unit, self.start = scale or _scale(x, typical, counts)
+        self.variances, self.typical = (sigmas / self.unit) ** 2, typical / self.unit
         x, atom = x / self.unit, np.zeros((1, 1))
         null = Noisy.of(x, sigmas / self.unit, chances).log_mixtures(atom, atom, atom + 1)[0]
         # A few rows may be anywhere, so that no outlier pulls on the coefficients.

@@ -7,16 +7,18 @@ from typing import Any
 
 from pyrebayes.arrays import Numbers
 from pyrebayes.engine import Estimate
+from pyrebayes.engine.reading import indexed
 from pyrebayes.engine.widening import widened
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.native.threads import serial_blas
-from pyrebayes.priors.covariates import Covariate, described, encoded
+from pyrebayes.priors.covariates import Covariate
 from pyrebayes.priors.trends import Trends
 from pyrebayes.shrinkage import fitting, holding_out
 from pyrebayes.shrinkage.groups import GroupMean, RawGroups
 from pyrebayes.shrinkage.rates import Events, Successes
 from pyrebayes.shrinkage.search import Choices
+from pyrebayes.streams.covariates import described, encoded
 
 _HOLDS = {"trials": "successes", "exposure": "counts", "by": "raw observations"}
 
@@ -25,7 +27,7 @@ def with_covariates(
     request: Choices, of: str, table: Mapping[str, Any], options: Options, na_rm: bool
 ) -> tuple[Choices, dict[str, Numbers]]:
     """The request, which also tries the log of the column `of`, and the covariates' columns."""
-    implied, named = Covariate(f"log {of}", of=of), [described(name, values) for name, values in table.items()]
+    implied, named = Covariate(f"log {of}", of=of), described(table)
     if implied.name in table:
         raise ValueError(f"covariates has the name {implied.name!r}, which is always tried; leave it out or rename it")
     for name in request.keep:
@@ -61,7 +63,7 @@ def from_raw(
         family = (Successes if kind == "trials" else Events)(bool(request.nulls))
         request, columns = with_covariates(request, kind, table, options, options.na_rm)
         columns |= {"estimate": values, kind: known}
-        source = Sample(request.tried.schema(family), columns, weights, na_rm=options.na_rm)
+        source = indexed(request.tried.schema(family), columns, weights, options.na_rm)
         return widened(fitting.estimate(family, source, request, options), options)
     groups = RawGroups(values, known, table, options.na_rm)
     request, columns = with_covariates(request, "size", groups.table, options, options.na_rm)

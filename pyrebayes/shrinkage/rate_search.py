@@ -14,15 +14,16 @@ from pyrebayes.certificate import Certificate
 from pyrebayes.engine import Estimate, given
 from pyrebayes.engine.continuous import MembersGap, observations
 from pyrebayes.engine.shared import thinned_by
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Source
 from pyrebayes.priors.trends import NULLS
 from pyrebayes.shrinkage.rates import MovedRate, RateModel
 from pyrebayes.shrinkage.regression import ONE_PEAK, Block, Regression, regress
 from pyrebayes.shrinkage.search import TrendSearch
 from pyrebayes.shrinkage.standardising import Plan, Standardised
+from pyrebayes.shrinkage.subsampling import derived, spanning
 
 #: Beyond this many rows, the prior's shape is fitted on the tails and on a systematic sample of the rest.
 _ROWS = 4000
@@ -55,16 +56,21 @@ class RatePlan(Plan):
 
     def fit(self, source: Source, options: Options) -> Estimate:
         if not self.trends.mattered:
-            rows = source.gather()
-            weights = None if rows.weights is None else np.round(rows.weights * source.weight_unit, 12)
-            return engine.estimate_on(self.family, Sample(self.family, rows.columns, weights), 300, options)
+            names = list(self.family.columns)
+            counts = derived(cast(Indexed, source), self.family, lambda rows: [rows[name] for name in names])
+            return engine.estimate_on(self.family, counts, 300, options)
         family, view = self.standard, Standardised(source, self)
-        rows, total = view.gather(), observations(view)
-        if len(rows) > _ROWS and options.compress is not None:
-            usual = family.conjugate.at_line(np.array(family.pivot))
-            z = (np.sqrt(family.estimate(rows)) - np.sqrt(usual)) / np.hypot(family.width(rows), 0.2 * np.sqrt(usual))
-            total *= min(1.0, 2 * _ROWS / len(rows))
-            rows = thinned_by(rows, z)
+        usual, total = family.conjugate.at_line(np.array(family.pivot)), observations(view)
+
+        def z(rows: Rows) -> Array:
+            return (np.sqrt(family.estimate(rows)) - np.sqrt(usual)) / np.hypot(
+                family.width(rows), 0.2 * np.sqrt(usual)
+            )
+
+        rows, stands = (view.gather(), None) if options.compress is None else spanning(view, z)
+        if stands is not None and len(rows) > _ROWS:
+            total *= min(1.0, 2 * _ROWS / stands.sum())
+            rows = thinned_by(rows, z(rows), stands)
         settings = solvers.Settings.of(options, total)
         found = prior_classes.fit(family, rows, total, options.prior, settings)
         status = solvers.Solution(found.prior.masses, found.bound, found.bound <= settings.tolerance).status(settings)

@@ -16,17 +16,18 @@ from pyrebayes.arrays import Array
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.continuous import observations
 from pyrebayes.families.shapes import NORMAL
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.sample import Sample
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.covariates import LOG_SE
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import mixture, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
+from pyrebayes.shrinkage.all_levels import on_all_rows, rows_for
 from pyrebayes.shrinkage.carried_noise import Leak
 from pyrebayes.shrinkage.design import Design
-from pyrebayes.shrinkage.levels import Levels, fit_levels, with_left_out
+from pyrebayes.shrinkage.levels import Levels, fit_levels
 from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
 from pyrebayes.shrinkage.regression import (
     ANY_SHAPE,
@@ -114,7 +115,7 @@ class TrendSearch:
     refused_se = False
     planned: type[Plan] = Plan
 
-    def __init__(self, family: Any, source: Sample, request: Choices, options: Options) -> None:
+    def __init__(self, family: Any, source: Indexed, request: Choices, options: Options) -> None:
         self.source, self.options, self.kind = source, options, "auto" if options.npmle else options.prior
         self.request, covariates = request, request.tried.covariates
         self.some = subsample(source, _SEARCH_ROWS // (3 if getattr(family, "estimated", True) else 1), covariates)
@@ -132,7 +133,7 @@ class TrendSearch:
         self.plain = self.base.fit(source, options)
         self.anchored = self.plain.posterior.prior.null_mass > 0.01 or self.kind == "sparse"
 
-    def _counted(self, some: Sample) -> Rows:
+    def _counted(self, some: Indexed) -> Rows:
         """Its rows, whose weights are the numbers of observations that they stand for."""
         rows, source = some.gather(), self.source
         return rows.weighted(
@@ -292,16 +293,18 @@ class TrendSearch:
         return plan, found if plan is self.base or (self.some is self.source and not self.options.npmle) else None
 
     def _with_levels(self, plan: Plan) -> Plan:
-        """Adds the covariates that have many categories, on all the rows, which then carry what is their own."""
+        """Adds the covariates that have many categories. Each row then carries what is its own."""
         many = [each for each in self.covariates.values() if each.many]
         if not many or not isinstance(self.kind, str):
             return plan
-        names, rows, keep = list(plan.trends.mattered), self._counted(self.source), self.request.keep
+        some = rows_for(self.source, many)
+        names, rows, keep = list(plan.trends.mattered), self._counted(some), self.request.keep
         found, had_null = self.regression_on(names)
         trends, levels = self._trends(names, found, had_null)
         trends = trends._replace(tie=0.0)
         centre, spread, odds, _ = trends.moves(rows)
-        start = np.nan_to_num(levels, neginf=0.0)[:, None] + [centre, np.log(spread), odds]
+        usual = np.nan_to_num(levels, neginf=0.0)
+        start = usual[:, None] + [centre, np.log(spread), odds]
         codes = [(e.values(rows).astype(np.intp), len(e.levels or ()), e.name in keep) for e in many]
 
         def fitted(anchored: bool) -> Levels:
@@ -314,13 +317,13 @@ class TrendSearch:
             free = fitted(False)
             if free.height > best.height - math.log(rows.mass.sum()):
                 best, shifted = free, np.r_[(levels + free.shifts)[:2], -math.inf]
-        random = tuple((each.name, effects) for each, effects in zip(many, best.effects, strict=True) if effects.any())
-        self.gains |= dict.fromkeys(dict(random), gain)
-        if not random or not (gain > _MARGIN or any(name in keep for name, _ in random)):
+        random = [each.name for each, effects in zip(many, best.effects, strict=True) if effects.any()]
+        self.gains |= dict.fromkeys(random, gain)
+        if not random or not (gain > _MARGIN or any(name in keep for name in random)):
             return plan
-        trends = trends._replace(pivot=float(shifted[0]), random=random)
-        self.source = with_left_out(self.source, trends.schema(self.base.family), best.left_out)
-        return self._set_apart(trends, shifted, np.vstack([found.shape[:2], best.masses]))
+        trends, self.source = on_all_rows(self.source, some, many, best, self.base.family, trends, usual)
+        shape = np.vstack([found.shape[:2], best.model.masses])
+        return self._set_apart(trends._replace(pivot=float(shifted[0])), shifted, shape)
 
     def best(self) -> tuple[Plan, Estimate]:
         """The plan, and the prior of all the rows under it."""

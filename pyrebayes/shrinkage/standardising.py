@@ -11,12 +11,13 @@ from pyrebayes import engine
 from pyrebayes.arrays import Array
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.continuous import observations
+from pyrebayes.engine.reading import indexed
 from pyrebayes.families.normal import Normal
 from pyrebayes.families.scale_mixture import ScaleMixture
 from pyrebayes.inputs.columns import Fault
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import BLOCK, Part, Source, fold_rows
 from pyrebayes.pickles import parted, portable
 from pyrebayes.priors.posterior import Posterior
@@ -99,14 +100,13 @@ class Plan(NamedTuple):
         return Posterior(self.family, prior, trends=self.trends)
 
 
-def as_normal(source: Source) -> Sample:
+def as_normal(source: Source) -> Indexed:
     """The estimates and standard errors as `HGmix` would hold them."""
     try:
         weights = source.column("weights")
     except KeyError:
         weights = None
-    columns = {"x": source.column("estimate"), "sigma": source.column("se")}
-    return Sample(Normal(), columns, weights, na_rm=True)
+    return indexed(Normal(), {"x": source.column("estimate"), "sigma": source.column("se")}, weights, na_rm=True)
 
 
 class Standardised(Source):
@@ -136,6 +136,11 @@ class Standardised(Source):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, plan=state["plan"]._replace(**parted(state["plan"].family)))
+
+    def preview(self) -> Rows | None:
+        if self._kept is not None or not isinstance(self.source, Indexed):
+            return None
+        return self.plan.standardised(rows) if len(rows := self.source.first()) else None
 
     def fold(self, work: Callable[[Rows], Part], merge: Callable[[Part, Part], Part], block: int = BLOCK) -> Part:
         if self._kept is not None:

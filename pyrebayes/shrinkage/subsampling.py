@@ -1,4 +1,4 @@
-"""The rows on which trends are sought."""
+"""Some of the rows, for the steps that cannot take all. The choice is the same in memory and on Dask."""
 
 from __future__ import annotations
 
@@ -9,13 +9,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pyrebayes.arrays import Index
+from pyrebayes.arrays import Array, Index
+from pyrebayes.engine.reading import indexed
+from pyrebayes.engine.shared import thinned_by
+from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
+from pyrebayes.inputs.source import Schema, Source
 from pyrebayes.priors.covariates import Covariate
 
 #: A standard error under this share of the lower quartile is all but 0. A round figure, beyond any real spread of them.
 _CONSTANT = 1e-4
+#: Up to this many rows are held at once. A round figure.
+_HELD, _OWN = 1 << 17, "own weight"
 
 
 def _classes(covariate: Covariate, some: Rows) -> Callable[[Rows], Index] | None:
@@ -28,13 +34,47 @@ def _classes(covariate: Covariate, some: Rows) -> Callable[[Rows], Index] | None
     return lambda rows: (covariate.values(rows) != usual).astype(np.intp)
 
 
-def _part_of(source: Sample, rows: Rows) -> Sample:
+def _as_given(rows: Rows, unit: float) -> Array:
+    """The caller's weights. Whole ones must stay whole, to be frequencies."""
+    weights = rows.mass * unit
+    return np.where(np.abs(weights - np.round(weights)) < 1e-13 * weights, np.round(weights), weights)
+
+
+def _part_of(source: Indexed, rows: Rows) -> Indexed:
     """Some of its rows, with their weights as the caller gave them."""
-    weights = None if rows.weights is None else np.round(rows.weights * source.weight_unit, 9)
-    return Sample(source.schema, rows.columns, weights)
+    return Sample(source.schema, rows.columns, None if rows.weights is None else _as_given(rows, source.weight_unit))
 
 
-def subsample(source: Sample, count: int, covariates: Sequence[Covariate]) -> Sample:
+def derived(source: Indexed, schema: Schema, convert: Callable[[Rows], Sequence[Array | float]]) -> Indexed:
+    """The counting rows under another schema, whose columns `convert` gives. A NaN leaves its row out."""
+    unit, silent = source.weight_unit, source.schema.silent
+
+    def work(rows: Rows) -> Array:
+        weights = np.where((rows.mass > 0) & np.logical_not(silent(rows)), _as_given(rows, unit), np.nan)
+        x, *others = np.broadcast_arrays(*convert(rows), weights)
+        return np.array([np.where(np.isnan(weights), np.nan, x), *others]).T
+
+    *values, weights = source.per_row(work).T
+    columns = {name: source.shared.get(name, each) for name, each in zip(schema.columns, values, strict=True)}
+    return indexed(schema, columns, weights if source.weighted else None, na_rm=True)
+
+
+def spanning(source: Source, score: Callable[[Rows], Array]) -> tuple[Rows, Array]:
+    """The counting rows, and the number that each stands for. Very many are `thinned_by` their scores."""
+    if source.n <= _HELD:
+        return (rows := source.gather()), np.ones(len(rows))
+
+    def thin(rows: Rows) -> Rows:
+        return thinned_by(rows, score(rows), rows.mass / rows[_OWN], _HELD // 8)
+
+    def work(rows: Rows) -> Rows:
+        return thin(Rows(rows.columns | {_OWN: rows.mass}, rows.mass))
+
+    rows = source.fold(work, lambda *both: thin(Rows.concatenate(both)))
+    return rows, rows.mass / rows.columns.pop(_OWN)
+
+
+def subsample(source: Indexed, count: int, covariates: Sequence[Covariate]) -> Indexed:
     """Rare classes get more than their share. Only the covariates choose the rows, so the trends need no weights."""
     if source.n <= count:
         return source
@@ -52,7 +92,7 @@ def subsample(source: Sample, count: int, covariates: Sequence[Covariate]) -> Sa
     return _part_of(source, rows) if len(rows) > 1 and rows.mass.any() else source
 
 
-def without_constants(some: Sample) -> Sample:
+def without_constants(some: Indexed) -> Indexed:
     """A few rows whose se is all but 0, as for constant genes, are artefacts that would bend every trend."""
     if "se" not in some.ranges or not some.ranges["se"][0] < _CONSTANT * some.ranges["se"][1]:
         return some

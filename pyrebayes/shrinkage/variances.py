@@ -11,13 +11,18 @@ from pyrebayes import engine
 from pyrebayes.arrays import Array
 from pyrebayes.engine.continuous import observations
 from pyrebayes.families.gamma import ScaledChiSquare
-from pyrebayes.inputs.source import Source
+from pyrebayes.inputs.indexed import Indexed
+from pyrebayes.inputs.options import Options
+from pyrebayes.inputs.rows import Rows
 from pyrebayes.shrinkage.likelihood import EstimatedEffect
 from pyrebayes.shrinkage.noise import KNOWN_DF
+from pyrebayes.shrinkage.subsampling import derived
 
 #: The chi-square that a variance of 1 / size must gain over a constant one, and that each fitted slope must. These are
 #: the squares of 2 and 3 standard errors.
 _PLAIN_PRICE, _PRICE = 4.0, 9.0
+#: The line is fitted on about this many rows at most, which place each of its nine points to about 0.01.
+_SOME = 1 << 17
 
 
 def log_variances(squares: Array, df: Array) -> tuple[Array, Array]:
@@ -29,7 +34,7 @@ def log_variances(squares: Array, df: Array) -> tuple[Array, Array]:
 def _by_size(se: Array, df: Array, counts: Array) -> tuple[Array, ...]:
     """The points of a broken line that takes log(df + 1) to the log variance's shift, or none if it is level."""
     sizes = np.log1p(df)
-    if np.ptp(sizes) == 0 or counts.sum() < 6:
+    if counts.sum() < 6 or np.ptp(sizes) == 0:
         return ()
     logs, noise = log_variances(se**2, df)
     # Constant rows, whose errors are only rounding, would otherwise set the line.
@@ -65,17 +70,24 @@ def _by_size(se: Array, df: Array, counts: Array) -> tuple[Array, ...]:
     return np.r_[knots[0] - far, knots, knots[-1] + far], shifts
 
 
-def with_variances(family: EstimatedEffect, source: Source) -> EstimatedEffect:
+def with_variances(family: EstimatedEffect, source: Indexed) -> EstimatedEffect:
     """The likelihood with a prior fitted to the variances, if they were estimated and it has none."""
     if family.variances or not family.estimated:
         return family
-    rows = source.gather()
-    se, df = (np.broadcast_to(rows[name], len(rows)) for name in ("se", "df"))
-    if not (noisy := df <= KNOWN_DF).any():
+    least, most = source.ranges.get("df") or (source.shared["df"],) * 2
+    if least > KNOWN_DF or (most > KNOWN_DF and not source.fold(lambda rows: (rows["df"] <= KNOWN_DF).any(), max)):
         return family
-    se, df, mass = se[noisy], df[noisy], rows.mass[noisy]
-    family = dataclasses.replace(family, by_size=_by_size(se, df, mass * (observations(source) / source.counted)))
-    weights = None if rows.weights is None else mass * source.weight_unit
-    columns = {"x": (se / family.unit(df)) ** 2, "df": df}
-    prior = engine.fit(ScaledChiSquare(), columns, 300, weights, {"prior": "auto"}).posterior.prior
+    if least < most:
+        rows = source.some(_SOME)
+        rows = rows.take(rows["df"] <= KNOWN_DF)
+        counts = rows.mass * (observations(source) / source.counted)
+        family = dataclasses.replace(
+            family, by_size=_by_size(np.broadcast_to(rows["se"], len(rows)), rows["df"], counts)
+        )
+
+    def columns(rows: Rows) -> list[Array]:
+        return [np.where(rows["df"] <= KNOWN_DF, (rows["se"] / family.unit(rows["df"])) ** 2, np.nan), rows["df"]]
+
+    variances = derived(source, ScaledChiSquare(), columns)
+    prior = engine.estimate_on(ScaledChiSquare(), variances, 300, Options(prior="auto")).posterior.prior
     return dataclasses.replace(family, variances=(prior.centres, prior.masses, prior.widths))

@@ -1,76 +1,32 @@
-"""Dask arrays, Dask Series and vectors in memory, cut at the same rows. The only module that imports Dask."""
+"""Dask arrays, Dask Series and vectors in memory, cut at the same rows."""
 
 from __future__ import annotations
 
-import contextlib
+import collections
 import functools
-import io
 import itertools
 import math
 import operator
 import sys
-import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
-from dask.callbacks import Callback
-from dask.delayed import Delayed
 
 from pyrebayes.arrays import Numbers
 from pyrebayes.inputs.columns import as_column, as_numeric, scalar
 from pyrebayes.inputs.sample import is_lazy
-from pyrebayes.inputs.source import Outline, Part, Schema, Source
-from pyrebayes.native import progress
+from pyrebayes.inputs.source import Part, Schema
 from pyrebayes.pickles import portable
+from pyrebayes.streams.graphs import Packed, computed, leaves, tree, unique
 
-#: How many results one task of the tree merges. A round figure.
-_FAN_IN = 8
+#: Pickles of earlier releases look for it here.
+_Task = Packed
 
 #: Takes a partition's number, if it is known, and its columns.
 Work = Callable[[Any, Sequence[np.ndarray]], Any]
-
-
-def _unique(prefix: str) -> str:
-    return f"pyrebayes-{prefix}-{uuid.uuid4().hex}"
-
-
-class _Pickler(cloudpickle.Pickler):
-    """Functions of a block often close over their source, for its totals. Its columns must not travel with them."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, Source) and value.lazy:
-            return Outline, (value.n, value.size, value.shared, value.ranges, value.extent, "sent to a worker")
-        return super().reducer_override(value)
-
-
-class _Task:
-    """A function that Dask names without hashing what it holds, and that is pickled once for all partitions."""
-
-    def __init__(self, function: Callable[..., Any] | bytes, token: str = "") -> None:
-        self.token = token or _unique("task")
-        vars(self)["_pickled" if isinstance(function, bytes) else "_function"] = function
-
-    @functools.cached_property
-    def _function(self) -> Callable[..., Any]:
-        return cloudpickle.loads(self._pickled)
-
-    @functools.cached_property
-    def _pickled(self) -> bytes:
-        _Pickler(buffer := io.BytesIO()).dump(self._function)
-        return buffer.getvalue()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Task, (self._pickled, self.token)
-
-    def __dask_tokenize__(self) -> str:
-        return self.token
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
 
 
 def _on_blocks(work: Work, number: np.ndarray, *blocks: np.ndarray) -> Any:
@@ -80,6 +36,26 @@ def _on_blocks(work: Work, number: np.ndarray, *blocks: np.ndarray) -> Any:
 def _on_series(work: Work, names: Sequence[str], *parts: Any) -> Any:
     *arrays, index = _all_numbers(names, *parts)
     return _series((work(None, arrays), index), 0)
+
+
+def _on_frame(work: Work, names: Sequence[str], results: Sequence[str], *parts: Any) -> Any:
+    import pandas as pd
+
+    *arrays, index = _all_numbers(names, *parts)
+    return pd.DataFrame(work(None, arrays), index, list(results), copy=False)
+
+
+def _labelled(index: Any, part: Any) -> Any:
+    return part.set_axis(index[part.index])
+
+
+def _piece(start: int, stop: int, arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """A view would keep its whole partition in memory."""
+    return [array if not start and stop >= array.size else array[start:stop].copy() for array in arrays]
+
+
+def _on_pieces(work: Work, *pieces: Sequence[np.ndarray]) -> Any:
+    return work(None, pieces[0] if len(pieces) == 1 else [np.concatenate(each) for each in zip(*pieces, strict=True)])
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
@@ -148,7 +124,7 @@ def _as_arrays(columns: Mapping[str, Any]) -> dict[str, da.Array]:
 
 def _cut(vector: Numbers, chunks: tuple[int, ...]) -> da.Array:
     """A Dask array of views, where `from_array` would copy the vector, even a memory-mapped one."""
-    name, edges = _unique("vector"), itertools.pairwise(itertools.accumulate(chunks, initial=0))
+    name, edges = unique("vector"), itertools.pairwise(itertools.accumulate(chunks, initial=0))
     graph = {(name, index): vector[start:stop] for index, (start, stop) in enumerate(edges)}
     return da.Array(graph, name, (chunks,), meta=np.empty(0))
 
@@ -219,7 +195,7 @@ class Columns:
 
         parts = _joint(self.given).map_blocks(_series, self.names.index(name), meta=np.empty(0))
         meta, divisions = _series((np.empty(0), given.index._meta), 0), (None,) * (len(self.chunks) + 1)
-        return dd.from_graph(dict(parts.dask), meta, divisions, parts.__dask_keys__(), _unique("column"))
+        return dd.from_graph(dict(parts.dask), meta, divisions, parts.__dask_keys__(), unique("column"))
 
     def learn(self, lengths: Sequence[tuple[int, ...]]) -> bool:
         """Take note of each partition's lengths, one a column. True if the columns had to be cut anew."""
@@ -234,35 +210,49 @@ class Columns:
         numbers = _cut(np.arange(len(self.chunks)), (1,) * len(self.chunks))
         axes = tuple(range(1 + len(shape)))
         return da.blockwise(
-            _Task(functools.partial(_on_blocks, work)),
+            Packed(functools.partial(_on_blocks, work)),
             axes,
             *itertools.chain.from_iterable((array, (0,)) for array in [numbers, *self._arrays.values()]),
             new_axes=dict(enumerate(shape, start=1)),
             adjust_chunks={0: self.chunks},
             align_arrays=False,
             meta=np.empty((0,) * len(axes)),
-            name=_unique("rows"),
+            name=unique("rows"),
         )
 
-    def reduce(self, work: Callable[[int, Sequence[np.ndarray]], Part], merge: Callable[[Part, Part], Part]) -> Part:
-        """Merge the partitions' results in a tree whose shape depends only on how many there are."""
-        leaves = self._blockwise(work).to_delayed()
-        graph, keys = dict(leaves[0].dask), [leaf.key for leaf in leaves]
-        name, combine = _unique("merge"), _Task(functools.partial(_merge_all, merge))
-        for level in itertools.count():
-            runs = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
-            keys = [(name, level, index) for index in range(len(runs))]
-            graph.update({key: (combine, *run) for key, run in zip(keys, runs, strict=True)})
-            if len(keys) == 1:
-                break
-        with progress.a_pass() as advance:
-            # Only Dask's local schedulers call back. A cluster has its own dashboard.
-            def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
-                counts = [len(state[name]) for name in ("finished", "ready", "waiting", "running")]
-                advance(counts[0] / sum(counts))
+    def reduce(self, work: Work, merge: Callable[[Part, Part], Part], only: Sequence[int] | None = None) -> Part:
+        """Merge the results of all the partitions, or of `only` those with these numbers."""
+        graph, keys = leaves(self._blockwise(work))
+        return computed(tree(graph, keys if only is None else [keys[number] for number in only], merge))[0]
 
-            with Callback(posttask=report) if progress.wanted() else contextlib.nullcontext():
-                return Delayed(keys[0], graph).compute()
+    def reduce_runs(self, check: Work, size: int, work: Work, merge: Callable[[Part, Part], Part]) -> Part:
+        """Merge the results of each run of `size` rows. `check` sees the partitions, and returns their columns."""
+        graph, keys = leaves(self._blockwise(check))
+        name, runs = unique("run"), collections.defaultdict[int, list[Any]](list)
+        for key, (start, stop) in zip(keys, itertools.pairwise(np.cumsum([0, *self.chunks]).tolist()), strict=True):
+            for run in range(start // size, -(-stop // size)) if stop > start else ():
+                cut = functools.partial(_piece, max(run * size - start, 0), (run + 1) * size - start)
+                graph[piece := (f"{name}-piece", run, len(runs[run]))] = cut, key
+                runs[run].append(piece)
+        each = Packed(functools.partial(_on_pieces, work))
+        graph.update({(name, run): (each, *pieces) for run, pieces in runs.items()})
+        return computed(tree(graph, [(name, run) for run in runs], merge))[0]
+
+    def table(self, work: Work, names: Sequence[str], index: Any = None) -> Any:
+        """A lazy frame of results for each row. It has the response's index, or else this one from pandas."""
+        import pandas as pd
+
+        response = self.given[self.names[0]]
+        if self._one_frame:  # the values and their index then come from one task, even after a shuffle
+            each, meta = functools.partial(_on_frame, work, self.names, names), pd.DataFrame(np.empty((0, len(names))))
+            meta = meta.set_axis(names, axis=1).set_axis(response.index._meta)
+            return response.map_partitions(Packed(each), *list(self.given.values())[1:], meta=meta)
+        labels = response.index if _is_series(response) else None
+        table = self._blockwise(work, (len(names),)).to_dask_dataframe(columns=list(names), index=labels)
+        if index is None:
+            return table
+        each = functools.partial(_labelled, index)
+        return table.map_partitions(Packed(each), meta=each(table._meta), clear_divisions=True)
 
     def map(self, work: Work, shape: tuple[int, ...]) -> Any:
         """A lazy result of this shape for each row. One number a row makes a Series if the response is one."""
@@ -271,14 +261,10 @@ class Columns:
             return self._blockwise(work, shape)
         if self._one_frame:
             # Dask then knows that the result lines up with the frame, so it can be assigned without a shuffle.
-            each = _Task(functools.partial(_on_series, work, self.names))
+            each = Packed(functools.partial(_on_series, work, self.names))
             return response.map_partitions(each, *list(self.given.values())[1:], meta=(None, "f8"))
         return self._blockwise(work).to_dask_dataframe(index=response.index)
 
 
 def _is_one_number(values: Any) -> bool:
     return values.size == 1 if isinstance(values, da.Array) else type(values).__name__ == "Scalar"
-
-
-def _merge_all(merge: Callable[[Part, Part], Part], *parts: Part) -> Part:
-    return functools.reduce(merge, parts)

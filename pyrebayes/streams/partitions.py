@@ -12,6 +12,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.columns import BadRowsError, Fault
+from pyrebayes.inputs.indexed import merge_some
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import BLOCK, Part, fold_rows
@@ -23,6 +24,11 @@ from pyrebayes.streams.stores import Stored
 
 #: A partition's columns, in the order of their names.
 Arrays = Sequence[np.ndarray]
+
+_CHANGED = (
+    "the data is not what it was in the first pass over it; "
+    "persist a collection that is random or whose files change, and fit again"
+)
 
 
 def _fingerprint(arrays: Arrays) -> int:
@@ -45,16 +51,16 @@ class _Scan(NamedTuple):
     error: BadRowsError | None = None
 
     def merge(self, other: _Scan) -> _Scan:
-        error = _first(self.error, _moved(other.error, sum(lengths[0] for lengths in self.lengths)))
+        error = first_error(self.error, moved_error(other.error, sum(lengths[0] for lengths in self.lengths)))
         digest = self.digest if error else self.digest + other.digest
         return _Scan(self.lengths + other.lengths, self.fingerprints + other.fingerprints, digest, error)
 
 
-def _moved(error: BadRowsError | None, by: int) -> BadRowsError | None:
+def moved_error(error: BadRowsError | None, by: int) -> BadRowsError | None:
     return error and BadRowsError(error.problem, error.count, error.position + by, error.value, error.advice)
 
 
-def _first(one: BadRowsError | None, other: BadRowsError | None) -> BadRowsError | None:
+def first_error(one: BadRowsError | None, other: BadRowsError | None) -> BadRowsError | None:
     if one is None or other is None or one.problem != other.problem:
         return one or other
     return BadRowsError(one.problem, one.count + other.count, one.position, one.value, one.advice)
@@ -63,7 +69,7 @@ def _first(one: BadRowsError | None, other: BadRowsError | None) -> BadRowsError
 @portable
 @dataclasses.dataclass(frozen=True)
 class _Reader:
-    """What a worker needs to turn a partition into checked rows. The last two fields are the first pass's."""
+    """What a worker needs to turn a partition into checked rows. `whole` and `fingerprints` are the first pass's."""
 
     family: Family
     names: tuple[str, ...]
@@ -71,10 +77,19 @@ class _Reader:
     na_rm: bool
     whole: Digest
     fingerprints: Sequence[int] = ()
+    #: Adds columns that are worked out from the others.
+    extend: Callable[[Rows], Rows] | None = None
+
+    @property
+    def conform(self) -> Callable[[Rows], Rows]:
+        """From a partition's rows to the source's."""
+        conform, extend = self.whole.outline().conform, self.extend
+        return conform if extend is None else lambda rows: extend(conform(rows))
 
     def sample(self, arrays: Arrays) -> Sample:
         columns = {**self.constants, **dict(zip(self.names, arrays, strict=True))}
-        return Sample(self.family, columns, columns.get("weights"), na_rm=self.na_rm, for_fit=False, piece=True)
+        weights, unit = columns.get("weights"), self.whole.unit
+        return Sample(self.family, columns, weights, na_rm=self.na_rm, for_fit=False, piece=True, weight_unit=unit)
 
     def scan(self, summarise: bool, _: int, arrays: Arrays) -> _Scan:
         lengths = tuple(array.size for array in arrays)
@@ -86,54 +101,41 @@ class _Reader:
         except BadRowsError as error:
             return found._replace(error=error.with_traceback(None))
 
+    def unchanged(self, number: int, arrays: Arrays) -> Arrays:
+        if _fingerprint(arrays) != self.fingerprints[number]:
+            raise RuntimeError(_CHANGED)
+        return arrays
+
     def again(self, number: int | None, arrays: Arrays) -> Sample | None:
-        """None for an empty partition. Without a `number`, Dask may have cut the rows differently this time."""
-        same = number is None or _fingerprint(arrays) == self.fingerprints[number]
-        sample = self.sample(arrays) if same and arrays[0].size else None
+        """None for an empty partition. Without a `number`, the rows may have been cut differently this time."""
+        arrays = arrays if number is None else self.unchanged(number, arrays)
+        sample = self.sample(arrays) if arrays[0].size else None
         if sample is not None and sample.n:
             spans = Digest.of(self.family, sample, summarise=False).ranges
-            same = all(
-                low <= spans[name][0] and spans[name][1] <= high for name, (low, high) in self.whole.ranges.items()
-            )
-        if not same:
-            raise RuntimeError(
-                "the data is not what it was in the first pass over it; "
-                "persist a collection that is random or whose files change, and fit again"
-            )
+            if any(spans[name][0] < low or high < spans[name][1] for name, (low, high) in self.whole.ranges.items()):
+                raise RuntimeError(_CHANGED)
         return sample
 
-    def fold(self, work: Callable[[Rows], Part], merge: Any, block: int, number: int, arrays: Arrays) -> list[Part]:
-        sample, conform = self.again(number, arrays), self.whole.outline().conform
+    def fold(self, work: Callable[[Rows], Part], merge: Any, block: int, number: Any, arrays: Arrays) -> list[Part]:
+        sample, conform = self.again(number, arrays), self.conform
         if sample is None or not sample.counted:
             return []
-
-        def run(rows: Rows) -> list[Part]:
-            if rows.weights is not None:
-                rows = rows.weighted(rows.weights * (sample.weight_unit / self.whole.unit))
-                rows = rows if rows.mass.all() else rows.take(rows.mass > 0)
-            return [work(conform(rows))] if len(rows) else []
-
-        return sample.fold(run, functools.partial(_merge_some, merge), block)
+        return [sample.fold(lambda rows: work(conform(rows)), merge, block)]
 
     def per_row(self, work: Callable[[Rows], Array], block: int, shape: tuple, number: Any, arrays: Arrays) -> Array:
-        sample, conform = self.again(number, arrays), self.whole.outline().conform
+        sample, conform = self.again(number, arrays), self.conform
         if sample is None:
             return np.empty((0, *shape))
         return sample.per_row(lambda rows: work(conform(rows)) if len(rows) else np.empty((0, *shape)), block)
 
     def require(self, faults: Any, block: int, starts: Array, number: int, arrays: Arrays) -> BadRowsError | None:
-        sample, conform = self.again(number, arrays), self.whole.outline().conform
+        sample, conform = self.again(number, arrays), self.conform
         try:
             if sample is not None:
                 sample.require(lambda rows: faults(conform(rows)), block)
         except BadRowsError as error:
-            return _moved(error, int(starts[number]))
+            return moved_error(error, int(starts[number]))
         return None
-
-
-def _merge_some(merge: Callable[[Part, Part], Part], one: list[Part], other: list[Part]) -> list[Part]:
-    """`merge` for lists that hold a part or nothing."""
-    return [merge(one[0], other[0])] if one and other else one or other
 
 
 class Partitions(Stored):
@@ -143,6 +145,8 @@ class Partitions(Stored):
     """
 
     lazy = True
+    #: The labels of a response that is in memory.
+    index: Any = None
 
     def __init__(
         self,
@@ -184,18 +188,31 @@ class Partitions(Stored):
         if isinstance(self.store, Table):
             return fold_rows(self.conform(self.store.rows), work, merge, block)
         each = functools.partial(self._reader.fold, work, merge, block)
-        return self._columns.reduce(each, functools.partial(_merge_some, merge))[0]
+        return self._columns.reduce(each, functools.partial(merge_some, merge))[0]
 
-    def per_row(self, work: Callable[[Rows], Array], block: int = BLOCK) -> Any:
-        # One made-up row shows the shape of a row's result, without computing a partition.
+    def _shape_of(self, work: Callable[[Rows], Array]) -> tuple[int, ...]:
+        """One made-up row shows the shape of a row's result, without computing a partition."""
         ends = {name: np.array([low]) for name, (low, _) in self.ranges.items()} | self.shared
         with np.errstate(all="ignore"):
-            shape = work(Rows({name: ends[name] for name in self.digest.family.columns})).shape[1:]
+            return work(self._reader.conform(Rows({name: ends[name] for name in self.digest.family.columns}))).shape[1:]
+
+    def per_row(self, work: Callable[[Rows], Array], block: int = BLOCK) -> Any:
+        shape = self._shape_of(work)
         return self._columns.map(functools.partial(self._reader.per_row, work, block, shape), shape)
+
+    def tally(self, work: Callable[[Rows], Array], add_up: Callable[[Array], Part], merge: Any, block: int) -> Part:
+        """Merge what `add_up` makes of each partition's share of ``per_row(work)``."""
+        each = functools.partial(self._reader.per_row, work, block, self._shape_of(work))
+        return self._columns.reduce(lambda number, arrays: add_up(each(number, arrays)), merge)
+
+    def table(self, work: Callable[[Rows], Array], names: Sequence[str], block: int) -> Any:
+        """`per_row` as a Dask frame, with the response's index."""
+        each = functools.partial(self._reader.per_row, work, block, (len(names),))
+        return self._columns.table(each, names, self.index)
 
     def require(self, faults: Callable[[Rows], Iterable[Fault]], block: int = BLOCK) -> None:
         starts = np.cumsum([0, *self._columns.chunks])
-        error = self._columns.reduce(functools.partial(self._reader.require, faults, block, starts), _first)
+        error = self._columns.reduce(functools.partial(self._reader.require, faults, block, starts), first_error)
         if error is not None:
             raise error
 
