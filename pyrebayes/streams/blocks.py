@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
@@ -15,7 +16,7 @@ from pyrebayes.arrays import Array, Index, Numbers
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.indexed import Indexed, merge_some, run_length
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.sample import is_lazy
+from pyrebayes.inputs.sample import Sample, is_lazy
 from pyrebayes.inputs.source import BLOCK, Part, Schema
 from pyrebayes.streams.partitions import Arrays, Partitions
 
@@ -26,6 +27,10 @@ def _joined(one: Arrays, other: Arrays) -> Arrays:
 
 def _extended(names: Sequence[str], work: Callable[[Rows], Array], rows: Rows) -> Rows:
     return Rows(rows.columns | dict(zip(names, np.ascontiguousarray(work(rows).T), strict=True)), rows.weights)
+
+
+def _totals(read: Callable[[Arrays], Sample], _: None, arrays: Arrays) -> list[tuple[float, float]]:
+    return [((sample := read(arrays)).weight, sample.counted)]
 
 
 def _ends(values: Array) -> Array:
@@ -40,6 +45,13 @@ class Blocks(Partitions, Indexed):
         self.digest.require_rows()
         self.schema, response = schema, columns[next(iter(schema.columns))]
         self.index = response.index if hasattr(response, "iloc") and not is_lazy(response) else None
+        if self.weighted:  # a sum that rounded otherwise than in memory could break a tie the other way
+            totals = functools.partial(_totals, self._reader.sample)
+            weights, counted = zip(
+                *self._columns.reduce_runs(self._reader.unchanged, BLOCK, totals, operator.add), strict=True
+            )
+            self.counted = math.fsum(counted)
+            self.size = self.n * (self.counted / math.fsum(weights))
 
     @property
     def weighted(self) -> bool:
