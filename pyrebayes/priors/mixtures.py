@@ -82,7 +82,7 @@ class Mixtures:
         if self.bumps is None:
             return self._pick((np.cumsum(self.probabilities[:-1], axis=0) < level * (1 - 1e-14)).sum(axis=0))
         if self._kernel is not None and np.ndim(level) == 0:
-            return self.describe([level], signed=False)[:, 2].copy()
+            return Mixtures.describe(self, [level], signed=False)[:, 2].copy()
         count, size = self.probabilities.shape
         level, every = np.broadcast_to(level, size), np.arange(size)
         if not count:

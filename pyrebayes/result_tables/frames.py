@@ -35,7 +35,7 @@ def leniently(values: Any) -> Array:
     return values.astype(np.float64) if values.dtype.kind in "biuf" else np.array([*map(_number, values)])
 
 
-class Frame(ResultTable):
+class FrameTable(ResultTable):
     name_both = "pass their columns, as in shrink(table['effect'], table['se'])"
     name_errors = name_both
 
@@ -85,7 +85,7 @@ def require_no_se(se: Numbers) -> None:
         raise ValueError("a table gives its own standard errors; leave out se, or pass the column of estimates alone")
 
 
-def recipe_for(table: Frame, has_df: bool) -> Recipe:
+def recipe_for(table: FrameTable, has_df: bool) -> Recipe:
     """`has_df` says that the last column is the caller's degrees of freedom."""
     count = len(table.columns)
     try:
@@ -94,7 +94,7 @@ def recipe_for(table: Frame, has_df: bool) -> Recipe:
         raise ValueError(f"{error}; the columns are {table.quoted(*range(count)):.500}") from None
 
 
-def required(table: Frame, recipe: Recipe) -> list[str]:
+def required(table: FrameTable, recipe: Recipe) -> list[str]:
     """The names of the columns that give the estimates and their standard errors."""
     return [table.quoted(column) for column in (recipe.conversion.x, recipe.conversion.source.columns[0])]
 
@@ -139,7 +139,7 @@ def estimates_in(estimate: Numbers, se: Numbers, df: Numbers, na_rm: bool) -> Es
         if given.size not in (1, *lengths):
             raise ValueError(f"df has {given.size:,} values, but the table has {max(lengths):,} rows")
         columns = [*columns, ("df", np.resize(given, max(lengths)))]
-    recipe = recipe_for(table := Frame(columns), df is not None)
+    recipe = recipe_for(table := FrameTable(columns), df is not None)
     values = {c: table.strictly(c) for c in recipe.needed} | {c: table.leniently(c) for c in recipe.consulted}
     arguments, left_out = converted(recipe, values, () if na_rm else required(table, recipe))
     if hasattr(estimate, "iloc"):

@@ -28,7 +28,7 @@ def _codes(labels: pd.Index, values: pd.Series) -> Array:
     return labels.get_indexer(values.to_numpy(object)).astype(np.float64)
 
 
-class _Frame(frames.Frame):
+class _Frame(frames.FrameTable):
     """The `whole` columns, of which the base class sees the first rows."""
 
     def __init__(self, first: list[tuple[str, Any]], whole: list[Any]) -> None:
