@@ -73,15 +73,18 @@ def _integrals(family: Family, rows: Rows, centres: Array, widths: Array) -> Arr
 
 def log_marginals(family: Family, rows: Rows, centres: Array, widths: Array) -> Array:
     """The log marginal density under each bump or atom, given that the row is seen: a row for each observation."""
-    column, out, wide = Rows(rows.columns).take((slice(None), None)), np.empty((len(rows), len(centres))), widths > 0
+    column, wide, out = Rows(rows.columns).take((slice(None), None)), widths > 0, None
     with np.errstate(all="ignore"):
+        if 2 * wide.sum() > wide.size:  # a bump stands in for the few atoms, which saves a copy of the matrix
+            like = np.where(wide, np.arange(wide.size), wide.argmax())
+            out = family.log_marginal(column, centres[like], widths[like])
+        if out is None:
+            out = np.empty((len(rows), len(centres)))
+            if wide.any():
+                closed = family.log_marginal(column, centres[wide], widths[wide])
+                out[:, wide] = _integrals(family, rows, centres[wide], widths[wide]) if closed is None else closed
         if not wide.all():
             out[:, ~wide] = family.log_kernel(column, centres[~wide])
-        if wide.any():
-            closed = family.log_marginal(column, centres[wide], widths[wide])
-            found = _integrals(family, rows, centres[wide], widths[wide]) if closed is None else closed
-            first = wide.argmax()  # atoms usually come first, and a slice is filled several times as fast as a mask
-            out[:, slice(first, None) if wide[first:].all() else wide] = found
         seen = family.log_seen(centres, widths)
     return out if seen is None else out - seen
 

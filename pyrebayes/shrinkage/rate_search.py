@@ -87,6 +87,18 @@ class RateSearch(TrendSearch):
     def error(self) -> float:
         return 1e-3
 
+    def plain_null_share(self) -> float:
+        """Many rows are thinned for it, as they are for a prior with trends. A full fit is wasted if those matter."""
+        family, rows, options = self.base.family, self.rows, self.options
+        if len(rows) <= _ROWS or options.compress is None or options.npmle or not isinstance(self.kind, str):
+            return super().plain_null_share()
+        if not family.nulls or rows.x.all():
+            return 0.0
+        rows = Rows({name: rows[name] for name in family.columns}, rows.mass)
+        total = rows.mass.sum() * min(1.0, 2 * _ROWS / len(rows))
+        rows = thinned_by(rows, (rows.x + 0.5) / rows[family.size])
+        return prior_classes.fit(family, rows, total, self.kind, solvers.Settings.of(options, total)).prior.null_mass
+
     def working(self, rows: Rows, anchored: bool, shape: Array) -> RateModel:
         return RateModel(cast(Any, self.base.family), rows, anchored, shape)
 

@@ -130,8 +130,17 @@ class TrendSearch:
         self.tried: list[str] = []
         self.gains: dict[str, float] = {}
         self._regressions: dict[tuple[str, ...], tuple[Regression, bool]] = {}
-        self.plain = self.base.fit(source, options)
-        self.anchored = self.plain.posterior.prior.null_mass > 0.01 or self.kind == "sparse"
+        self._plain = functools.cache(functools.partial(self.base.fit, source, options))
+        self.null_share = self.plain_null_share()
+        self.anchored = self.null_share > 0.01 or self.kind == "sparse"
+
+    @property
+    def plain(self) -> Estimate:
+        """The fit with no trends."""
+        return self._plain()
+
+    def plain_null_share(self) -> float:
+        return self.plain.posterior.prior.null_mass
 
     def _counted(self, some: Indexed) -> Rows:
         """Its rows, whose weights are the numbers of observations that they stand for."""
@@ -251,7 +260,7 @@ class TrendSearch:
         return found, float(self.rows.mass @ logs - inside) + cast(float, found.held_out)
 
     def residuals(self, plan: Plan, found: Estimate | None) -> Array:
-        return _residuals(plan.model(cast(Estimate, found).posterior.prior), self.rows, self.error)
+        return _residuals(plan.model((found or self.plain).posterior.prior), self.rows, self.error)
 
     def leak(self, name: str) -> Leak:
         covariate = self.covariates[name]
@@ -260,11 +269,8 @@ class TrendSearch:
     def _forward(self) -> tuple[Plan, Estimate | None]:
         """Those that are kept come in first, and then the others by their promise."""
         plan, score, follow_se = self.base, None, self.request.follow_se
-        found: Estimate | None = self.plain
-        names, sparse = (
-            list(self.blocks) if isinstance(self.kind, str) else [],
-            self.plain.posterior.prior.null_mass > 0.5,
-        )
+        found: Estimate | None = None
+        names, sparse = list(self.blocks) if isinstance(self.kind, str) else [], self.null_share > 0.5
         waiting = [name for name in names if follow_se or not self.covariates[name].implied]
         while waiting:
             residuals = self.residuals(plan, found)
@@ -290,7 +296,7 @@ class TrendSearch:
                     break
             else:
                 break
-        return plan, found if plan is self.base or (self.some is self.source and not self.options.npmle) else None
+        return plan, found if self.some is self.source and not self.options.npmle else None
 
     def _with_levels(self, plan: Plan) -> Plan:
         """Adds the covariates that have many categories. Each row then carries what is its own."""
@@ -329,5 +335,6 @@ class TrendSearch:
         """The plan, and the prior of all the rows under it."""
         simple, found = self._forward()
         plan = self._with_levels(simple)
-        found = found if found is not None and plan is simple else plan.fit(self.source, self.options)
+        if found is None or plan is not simple:
+            found = self.plain if plan is self.base else plan.fit(self.source, self.options)
         return plan._replace(trends=plan.trends._replace(gains=tuple(self.gains.items()))), found

@@ -18,9 +18,14 @@ CORE_INLINE Wide shape_error(Wide a, Wide b, Wide s) {
     return kBounded ? stirling_error(a) + stirling_error(b) - stirling_error(s) : stirling_error(a);
 }
 
-// count log(mean / count), which is 0 for a count of 0. `excess` is mean - count.
-CORE_INLINE Wide times_log(Wide count, Wide inverse, Wide mean, Wide excess) {
-    return if_below(all(0), count, count * logarithm(mean * inverse, excess * inverse), all(0));
+// The part of a log marginal probability that comes from the events, or from the failures. Their `count` takes the shape
+// up from `before`, and falls short by `excess` of the count that the posterior mean predicts.
+CORE_INLINE Wide one_side(Wide count, Wide over_count, Wide before, Wide over_before, Wide excess, Wide kept, Wide seen) {
+    const Wide zero = all(0), after = before + count;
+    const Logarithm likelihood(after * seen * over_count, excess * over_count);
+    const Logarithm moved(after * kept * over_before, (zero - excess) * over_before);
+    const Wide error = stirling_error(after);
+    return fused(before - all(0.5), moved.value(), if_below(zero, count, count * likelihood.value(), zero)) + error;
 }
 
 // The log probability of each count under each bump, which `write(k, i, values)` takes for the counts from i on.
@@ -31,6 +36,7 @@ template <bool kBounded, class Write>
 void count_marginals(const Counts rows, const Strip centres, const Strip widths, Write write) {
     struct Bump {
         Wide s, a, b, over_a, over_b, error;
+        bool new_width;  // neighbours on a lattice share theirs, and so some of the work
     };
     const size_t K = centres.rows;
     const Wide zero = all(0), one = all(1), half = all(0.5);
@@ -49,23 +55,23 @@ void count_marginals(const Counts rows, const Strip centres, const Strip widths,
         const Wide height = kBounded ? peak(x) + peak(failures) - peak(size) : peak(x);
         for (size_t k = 0; k < K && (!i || centres.across || widths.across); ++k) {
             const Wide s = one / (w[k] * w[k]), a = c[k] * s, b = (one - c[k]) * s;
-            bumps[k] = {s, a, b, one / a, kBounded ? one / b : b, shape_error<kBounded>(a, b, s)};
+            const bool is_new = !k || widths.across || widths.one(k, 0) != widths.one(k - 1, 0);
+            bumps[k] = {s, a, b, one / a, kBounded ? one / b : b, shape_error<kBounded>(a, b, s), is_new};
         }
+        Wide kept = zero, seen = zero, common = zero;  // the prior's and the count's parts in the posterior mean
         for (size_t k = 0; k < K; ++k) {
             const Bump& bump = bumps[k];
-            const Wide a = bump.a + x, b = bump.b + failures, s = bump.s + size, inverse = one / s;
-            const Wide kept = bump.s * inverse, seen = size * inverse;
-            // The count that the posterior mean predicts, less x. Near a chance of 1, the failures have the digits.
-            Wide excess = bump.a * seen - x * kept;
-            if (kBounded) excess = if_below(a, b, excess, failures * kept - bump.b * seen);
-            Wide sum = times_log(x, over_x, a * seen, excess) + times_log(bump.a, bump.over_a, a * kept, zero - excess);
-            Wide growth = a * bump.over_a;
-            if (kBounded) {
-                sum = sum + times_log(failures, over_failures, b * seen, zero - excess);
-                sum = sum + times_log(bump.b, bump.over_b, b * kept, excess);
-                growth = growth * (b * bump.over_b * kept);
+            if (bump.new_width) {
+                const Wide s = bump.s + size, inverse = one / s;
+                kept = bump.s * inverse, seen = size * inverse;
+                common = fused(half, logarithm(kept), kBounded ? height - stirling_error(s) : height);
             }
-            write(k, i, sum + (height - half * logarithm(growth)) + (shape_error<kBounded>(a, b, s) - bump.error));
+            Wide excess = bump.a * seen - x * kept;
+            // Near a chance of 1, the failures have the digits.
+            if (kBounded) excess = if_below(bump.a + x, bump.b + failures, excess, failures * kept - bump.b * seen);
+            Wide sum = one_side(x, over_x, bump.a, bump.over_a, excess, kept, seen);
+            if (kBounded) sum = sum + one_side(failures, over_failures, bump.b, bump.over_b, zero - excess, kept, seen);
+            write(k, i, sum + (common - bump.error));
         }
         worked(64 * K);
     }

@@ -42,6 +42,7 @@ inline void prefetch([[maybe_unused]] const void* base, [[maybe_unused]] std::si
 // Each instruction set has Lanes, of doubles, and Words, of their bits. Besides arithmetic:
 //   fused(a, b, c)           a * b + c
 //   if_below(a, b, yes, no)  a < b ? yes : no
+//   any_below(a, b)          whether a < b in any lane
 //   greater(a, b)            a > b ? a : b, which passes over a NaN in a; lesser likewise
 //   to_exponent(w)           the double whose sign and exponent are the lowest twelve bits of w
 //   exponent_of(w)           the sign and exponent, as the lowest twelve bits of the double 2^52
@@ -109,6 +110,16 @@ inline Lanes if_below(Lanes a, Lanes b, Lanes yes, Lanes no) {
 #endif
 }
 
+inline bool any_below(Lanes a, Lanes b) {
+#if defined(__AVX512F__)
+    return _mm512_cmp_pd_mask(a.r, b.r, _CMP_LT_OQ) != 0;
+#elif defined(__AVX2__)
+    return _mm256_movemask_pd(_mm256_cmp_pd(a.r, b.r, _CMP_LT_OQ)) != 0;
+#else
+    return _mm_movemask_pd(_mm_cmplt_pd(a.r, b.r)) != 0;
+#endif
+}
+
 inline Lanes round_down(Lanes a) {
 #if defined(__AVX512F__)
     return {_mm512_roundscale_pd(a.r, _MM_FROUND_FLOOR)};
@@ -144,6 +155,7 @@ inline Lanes operator/(Lanes a, Lanes b) { return {vdivq_f64(a.r, b.r)}; }
 inline Lanes root(Lanes a) { return {vsqrtq_f64(a.r)}; }
 inline Lanes fused(Lanes a, Lanes b, Lanes c) { return {vfmaq_f64(c.r, a.r, b.r)}; }
 inline Lanes if_below(Lanes a, Lanes b, Lanes yes, Lanes no) { return {vbslq_f64(vcltq_f64(a.r, b.r), yes.r, no.r)}; }
+inline bool any_below(Lanes a, Lanes b) { return vmaxvq_u32(vreinterpretq_u32_u64(vcltq_f64(a.r, b.r))) != 0; }
 inline Lanes round_down(Lanes a) { return {vrndmq_f64(a.r)}; }
 inline void store(int32_t* x, Lanes a) { vst1_s32(x, vmovn_s64(vcvtq_s64_f64(a.r))); }
 inline Words to_bits(Lanes a) { return {vreinterpretq_u64_f64(a.r)}; }
@@ -171,6 +183,7 @@ inline Lanes operator/(Lanes a, Lanes b) { return {a.r / b.r}; }
 inline Lanes root(Lanes a) { return {std::sqrt(a.r)}; }
 inline Lanes fused(Lanes a, Lanes b, Lanes c) { return a * b + c; }
 inline Lanes if_below(Lanes a, Lanes b, Lanes yes, Lanes no) { return a.r < b.r ? yes : no; }
+inline bool any_below(Lanes a, Lanes b) { return a.r < b.r; }
 inline Lanes round_down(Lanes a) { return {std::floor(a.r)}; }
 inline void store(int32_t* x, Lanes a) { *x = static_cast<int32_t>(a.r); }
 inline Words to_bits(Lanes a) { return {to_bits(a.r)}; }

@@ -22,22 +22,35 @@ CORE_INLINE Wide exponential(Wide x) {
 
 // log(x) for x >= 0, where `excess` is x - 1 and may have more digits. It is good to two units in the last place.
 // With x = 2^k (1 + s) / (1 - s) and |s| < 0.172, it is k log 2 and the series of 2 atanh(s).
-CORE_INLINE Wide logarithm(Wide x, Wide excess) {
-    const Wide zero = all(0), one = all(1), bias = all(0x1p52 + 1023);
-    const Wide inside = x * if_below(x, one, all(0x1p64), all(0x1p-64));  // so that it and 2^-power are normal
-    const Wide power = exponent_bits(inside * all(1.4142135623730951)) - bias;
-    const Wide k = power + if_below(x, one, all(-64), all(64));
-    const Wide rest = if_below(k * k, one, excess, fused(inside, bits_to_exponent(bias - power), all(-1)));
-    const Wide twice = rest / fused(rest, all(0.5), one), square = twice * twice, fourth = square * square;
-    constexpr double kOdd[] = {1. / 15 / 0x1p14, 1. / 11 / 0x1p10, 1. / 7 / 0x1p6, 1. / 3 / 0x1p2};
-    constexpr double kEven[] = {1. / 13 / 0x1p12, 1. / 9 / 0x1p8, 1. / 5 / 0x1p4};
-    Wide odd = all(1. / 19 / 0x1p18), even = all(1. / 17 / 0x1p16);
-    for (double term : kOdd) odd = fused(odd, fourth, all(term));
-    for (double term : kEven) even = fused(even, fourth, all(term));
-    const Wide sum = fused(k, all(0.6931471805599453), fused(fused(even, square, odd), twice * square, twice));
-    return if_below(zero, x, if_below(x, all(kInf), sum, x), x - all(kInf));
-}
+// Where several are needed, all are begun before any is read, so that their divisions overlap.
+class Logarithm {
+   public:
+    CORE_INLINE Logarithm(Wide x, Wide excess) {
+        const Wide zero = all(0), one = all(1), bias = all(0x1p52 + 1023);
+        const Wide inside = x * if_below(x, one, all(0x1p64), all(0x1p-64));  // so that it and 2^-power are normal
+        const Wide power = exponent_bits(inside * all(1.4142135623730951)) - bias;
+        const Wide k = power + if_below(x, one, all(-64), all(64));
+        const Wide rest = if_below(k * k, one, excess, fused(inside, bits_to_exponent(bias - power), all(-1)));
+        const Wide usual = if_below(zero, x, if_below(x, all(kInf), rest, zero), zero);
+        twice_ = usual / fused(usual, all(0.5), one);
+        k_ = if_below(zero, x, if_below(x, all(kInf), k, x), x - all(kInf));
+    }
 
+    CORE_INLINE Wide value() const {
+        constexpr double kOdd[] = {1. / 15 / 0x1p14, 1. / 11 / 0x1p10, 1. / 7 / 0x1p6, 1. / 3 / 0x1p2};
+        constexpr double kEven[] = {1. / 13 / 0x1p12, 1. / 9 / 0x1p8, 1. / 5 / 0x1p4};
+        const Wide square = twice_ * twice_, fourth = square * square;
+        Wide odd = all(1. / 19 / 0x1p18), even = all(1. / 17 / 0x1p16);
+        for (double term : kOdd) odd = fused(odd, fourth, all(term));
+        for (double term : kEven) even = fused(even, fourth, all(term));
+        return fused(k_, all(0.6931471805599453), fused(fused(even, square, odd), twice_ * square, twice_));
+    }
+
+   private:
+    Wide k_, twice_;
+};
+
+CORE_INLINE Wide logarithm(Wide x, Wide excess) { return Logarithm(x, excess).value(); }
 CORE_INLINE Wide logarithm(Wide x) { return logarithm(x, x - all(1)); }
 
 // A row for each component and a column for each distribution.

@@ -31,7 +31,7 @@ inline Wide tail_over_density(Wide over_a, Wide t, Wide bt, Wide lack, Wide tole
         }
         answer = if_below(zero, active, over / under, answer);
         active = if_below(tolerance * magnitude(over * under_before), magnitude(change), active, zero);
-        if (!(highest(active) > 0)) break;
+        if (!any_below(zero, active)) break;
     }
     return answer;
 }
@@ -86,7 +86,7 @@ class RateBumps {
         const Wide start = spread * (normal - skew * spread * fused(normal, normal, all(2)) * all(1. / 6));
         Wide low = side * far, high = side * near, z = greater(lesser(side * start, high), low), last = all(kInf);
         const Wide slight = all(3e-4) / root(one + curvature);
-        for (size_t round = 0; round < 4000 && highest(active) > 0; ++round) {
+        for (size_t round = 0; round < 4000 && any_below(zero, active); ++round) {
             const Point point = place(side * z);
             const Sums found = sums(point.t, point.rest, side, tail, active);
             const Wide miss = logarithm(found.mass / tail);
@@ -180,7 +180,7 @@ class RateBumps {
         Sums out{zero, zero, zero, zero};
         for (size_t k = 0; k < bumps_.size(); ++k) {
             const Wide share = if_below(least, shares_[k], shares_[k], zero), c = centres_[k];
-            if (!(highest(share) > 0)) continue;
+            if (!any_below(zero, share)) continue;
             Bump& bump = bumps_[k];
             const Wide offset = kBounded ? if_below(c, all(0.5), t - c, (one - c) - rest) : t - c, pull = bump.s * offset;
             Wide fall = c * logarithm(t * bump.over_c, offset * bump.over_c);
@@ -191,14 +191,14 @@ class RateBumps {
             // By Chernoff's bound, the bump has less than this beyond t.
             const Wide most = share * normal.bell, live = if_below(least, most, one, zero);
             Wide part = if_below(side * offset, zero, zero, one);
-            if (highest(live) > 0) {
+            if (any_below(zero, live)) {
                 if (!bump.ready) prepare(bump, c);
                 const Wide height = bump.factor * normal.bell, density = height * bump.root_m;
                 // This bounds the first term that the expansion leaves out, as a share of `most`.
                 const Wide ratio = fused(w, w, all(8)) * bump.reach, square = ratio * ratio, fifth = square * square * ratio;
                 const Wide allowed = all(kError) * greater(tail / most, one);
                 const Wide slow = if_below(all(0.1) * fifth * fifth, lesser(allowed, all(0.01)), zero, live);
-                if (highest(live - slow) > 0) {
+                if (any_below(slow, live)) {
                     if (!bump.expanded) expand(bump, c);
                     Wide even = bump.terms[kTerms - 2], odd = zero;
                     for (size_t n = kTerms - 2; n > 0; n -= 2)
@@ -206,7 +206,7 @@ class RateBumps {
                     const Wide found = if_below(side, zero, normal.above, normal.below) - side * height * fused(odd, w, even);
                     part = if_below(zero, live, found, part);
                 }
-                if (highest(slow) > 0) {
+                if (any_below(zero, slow)) {
                     // A small shape's upper fraction is slow near 0, so the lower one serves a little past the mean.
                     const Wide past = pull - all(3) * (kBounded ? rest - t : one), a = c * bump.s, b = (one - c) * bump.s;
                     const auto pick = [&](Wide lower, Wide upper) { return if_below(past, zero, lower, upper); };

@@ -34,13 +34,16 @@ struct Raised {
     }
 };
 
-// The same as `stirling_series`, for any positive a.
-inline Wide stirling_error(Wide a) {
-    if (!(highest(if_below(a, all(kStirling), all(1), all(0))) > 0)) return stirling_series(all(1) / a);
+inline Wide raised_stirling_error(Wide a) {
     const Raised up(a);
     const Wide y = up.raised, inverse = all(1) / y, fifth = y * y * y * y * y, series = stirling_series(inverse);
     const Wide powers = fused(a - all(0.5), logarithm(a * inverse), all(kStirling));
     return if_below(a, all(kStirling), series - (logarithm(up.product / (fifth * fifth)) + powers), series);
+}
+
+// The same as `stirling_series`, for any positive a.
+CORE_INLINE Wide stirling_error(Wide a) {
+    return any_below(a, all(kStirling)) ? raised_stirling_error(a) : stirling_series(all(1) / a);
 }
 
 // log Gamma(a) is `log` - log(product) + log(2 pi) / 2, so that one logarithm serves for several products.

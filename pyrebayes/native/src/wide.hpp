@@ -42,6 +42,7 @@ CORE_INLINE Wide fused(Wide a, Wide b, Wide c) { return {fused(a.low, b.low, c.l
 CORE_INLINE Wide if_below(Wide a, Wide b, Wide yes, Wide no) {
     return {if_below(a.low, b.low, yes.low, no.low), if_below(a.high, b.high, yes.high, no.high)};
 }
+CORE_INLINE bool any_below(Wide a, Wide b) { return any_below(a.low, b.low) || any_below(a.high, b.high); }
 CORE_INLINE Wide bits_to_exponent(Wide a) { return {to_exponent(to_bits(a.low)), to_exponent(to_bits(a.high))}; }
 CORE_INLINE Wide exponent_bits(Wide a) { return {exponent_of(to_bits(a.low)), exponent_of(to_bits(a.high))}; }
 CORE_INLINE double highest(Wide a) {
