@@ -23,6 +23,7 @@ from pyrebayes.prior_classes import shared_errors
 from pyrebayes.priors.empirical_null import Scores
 from pyrebayes.priors.posterior import Posterior
 from pyrebayes.priors.trends import Trends
+from pyrebayes.quadrature.systematic import thinned_by
 
 #: A reading with less weight than this moves no false sign rate by more, and is dropped.
 _NEGLIGIBLE = 1e-4
@@ -43,16 +44,6 @@ def applies(errors: Any, options: Options) -> bool:
     if errors == "shared" and not options.auto:
         raise ValueError('errors="shared" fits a prior of its own, so it needs prior="auto"')
     return options.auto and errors != "independent"
-
-
-def thinned_by(rows: Rows, z: Array, stands: Array | None = None, size: int = _ROWS) -> Rows:
-    """Every k-th row in the order of z, where k falls to 1 in the tails. Each row `stands` for that many already."""
-    order = np.lexsort((rows.x, z))
-    stands = np.ones(z.size) if stands is None else stands[order]
-    ranks, total = np.cumsum(stands) - stands / 2, stands.sum()
-    chances = np.minimum(stands * np.maximum(0.7 * size / total, 0.03 * size / np.minimum(ranks, total - ranks)), 1)
-    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0))
-    return rows.take(order[kept]).weighted(rows.mass[order[kept]] / chances[kept])
 
 
 def _discoveries(lfsr: Array, counts: Array) -> float:
@@ -125,7 +116,7 @@ def allow_for(found: Estimate, errors: str, plain: Estimate | None = None, some:
         reading = _Reading(plain.posterior, rows, bulky := False)
     against = 2 * max(_BEHIND - reading.lead, 0) * standard
     if some is not None and found.trends.mattered:
-        rows = thinned_by(some, Scores.of(found.family, some).z)
+        rows = thinned_by(some, Scores.of(found.family, some).z, size=_ROWS)
         rows = rows.weighted(rows.mass * (total / rows.mass.sum()))
         reading.compare(found.posterior, rows)
         reading = max(reading, moved := _Reading(found.posterior, rows, bulky), key=lambda each: each.gain)

@@ -8,6 +8,7 @@ from pyrebayes.arrays import Array, block_rows, require_room
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
+from pyrebayes.native.threads import ordered_map
 from pyrebayes.priors.integration import log_marginals
 from pyrebayes.priors.normal import noisy
 
@@ -33,16 +34,21 @@ class Marginals:
 
         The columns are the components, or the mixtures of them in the columns of `blend`.
         """
-        count, step = len(self.rows), block_rows(4 * len(centres))
+        count, step = len(self.rows), block_rows(len(centres) * (1 if self.family.discrete else 4))
         if count > step:
             require_room(count, len(centres), 'use compress="auto" (the default)')
         if self.normal is not None:
             matrix, shifts = self.normal.scaled(centres, widths)
         else:
-            matrix = np.empty((count, len(centres)))
-            for part in (slice(at, at + step) for at in range(0, count, step)):
-                matrix[part] = log_marginals(self.family, self.rows.take(part), centres, widths)
-            shifts = kernels.scale_rows(matrix)
+            matrix = np.empty((count, len(centres if blend is None else blend.T)))
+
+            def fill(at: int) -> Array:
+                part = log_marginals(self.family, self.rows.take(slice(at, at + step)), centres, widths)
+                shifts = kernels.scale_rows(part)
+                matrix[at : at + step] = part if blend is None else part @ blend
+                return shifts
+
+            return matrix, np.concatenate(list(ordered_map(fill, range(0, count, step))))
         return matrix if blend is None else matrix @ blend, shifts
 
     def logs(self, centres: Array, widths: Array, blend: Array | None = None) -> Array:

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Member:
     size: int = 0
     #: False if it has few parameters, and their fit did not converge.
     settled: bool = True
+    #: Those few parameters.
+    point: Array | None = None
 
 
 def _leverages(slopes: Array, information: Array) -> Array:
@@ -110,6 +113,8 @@ def few_parameters(
         # Differences are summed, and not the logs themselves, whose size depends on the units.
         return logs, (logs - logs[0]) @ shares + penalties
 
+    if data.sketch is not None:
+        starts = cast(Array, few_parameters(data.sketch, label, build, starts, null_rows, origin).point)[None]
     point = starts[0]
     if len(starts) > 1:
         built, penalties = priors(starts)
@@ -141,4 +146,4 @@ def few_parameters(
         best = point + step * (np.abs(step).max() < 1e-3)  # the last step is free, and doubles the digits
     centres, widths, masses = (each[0] for each in np.broadcast_arrays(*build(*best[:, None, None])))
     sums, settled = (data.sum(held_out), data.sum(logs[0])), gain <= data.settings.tolerance
-    return Member(label, centres + origin, widths, masses, held_out, *sums, gain, claim, len(point), settled)
+    return Member(label, centres + origin, widths, masses, held_out, *sums, gain, claim, len(point), settled, best)

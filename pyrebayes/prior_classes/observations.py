@@ -14,6 +14,10 @@ from pyrebayes.families.shapes import Shape
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.prior_classes.marginals import Marginals
 from pyrebayes.prior_classes.stabilising import SCALES
+from pyrebayes.quadrature.systematic import thinned_by
+
+#: A few parameters are first fitted to a sample of more rows than this. A round figure, at which that begins to pay.
+_MANY = 8000
 
 
 class Observations:
@@ -65,6 +69,14 @@ class Observations:
     def in_order(self) -> Array:
         """The places, errors and counts, by place."""
         return np.array([self.places, self.errors, self.counts])[:, np.argsort(self.places, kind="stable")]
+
+    @functools.cached_property
+    def sketch(self) -> Observations | None:
+        """A weighted sample of the rows, if they are many."""
+        if len(self.rows) <= _MANY:
+            return None
+        rows = thinned_by(self.rows.weighted(self.counts), self.places, self.counts)
+        return Observations(self.family, self.shape, rows, self.total, solvers.Settings(tolerance=1e-7, aim=1e-7))
 
     @functools.cached_property
     def typical(self) -> float:

@@ -13,12 +13,12 @@ from pyrebayes.arrays import Array
 from pyrebayes.certificate import Certificate
 from pyrebayes.engine import Estimate, given
 from pyrebayes.engine.continuous import MembersGap, observations
-from pyrebayes.engine.shared import thinned_by
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Source
 from pyrebayes.priors.trends import NULLS
+from pyrebayes.quadrature.systematic import thinned_by
 from pyrebayes.shrinkage.rates import MovedRate, RateModel
 from pyrebayes.shrinkage.regression import ONE_PEAK, Block, Regression, regress
 from pyrebayes.shrinkage.search import TrendSearch

@@ -11,12 +11,12 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Index
 from pyrebayes.engine.reading import indexed
-from pyrebayes.engine.shared import thinned_by
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
 from pyrebayes.inputs.source import Schema, Source
 from pyrebayes.priors.covariates import Covariate
+from pyrebayes.quadrature.systematic import thinned_by
 
 #: A standard error under this share of the lower quartile is all but 0. A round figure, beyond any real spread of them.
 _CONSTANT = 1e-4

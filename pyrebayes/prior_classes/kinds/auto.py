@@ -14,6 +14,7 @@ from pyrebayes.prior_classes.averaging import Entry, FittedPrior, average
 from pyrebayes.prior_classes.descent import Rivals, descend
 from pyrebayes.prior_classes.kinds import smooth
 from pyrebayes.prior_classes.kinds.conjugate import best_bump
+from pyrebayes.prior_classes.members import HOPELESS
 from pyrebayes.prior_classes.observations import Observations
 
 
@@ -45,5 +46,8 @@ def fit(data: Observations) -> FittedPrior:
     ]
     (plain, ladders), (with_null, more) = each(operator.call, groups)
     entries = [Entry(1.0, bump), *plain, *with_null]
+    # Narrow bumps can stand in for rates that are plainly 0, but at a cost that the null's own ladder shows up.
+    if has_zeros and more and with_null[0].member.score > max(e.member.score for e in plain) + HOPELESS:
+        entries += descend(data, more.pop(), Rivals(data, entries))
     rungs = each(functools.partial(descend, data, rivals=Rivals(data, entries)), ladders + more)
     return average(data, list(itertools.chain(entries, *rungs)), "auto")
