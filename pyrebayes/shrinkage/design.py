@@ -8,39 +8,46 @@ from typing import Any
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, Mask
 from pyrebayes.native import kernels
 
 
 class Design:
     """B, whose `bases` are dense or sparse and have a row for each observation. Other arrays have a column for each."""
 
-    def __init__(self, bases: Sequence[Any]) -> None:
-        self.edges = np.cumsum([0, *(basis.shape[1] for basis in bases)])
-        self.parts = list(zip(bases, itertools.starmap(slice, itertools.pairwise(self.edges)), strict=True))
-        dense = [(basis, at) for basis, at in self.parts if isinstance(basis, np.ndarray)]
-        self._columns = [np.ascontiguousarray(column) for basis, _ in dense for column in basis.T]
-        self._dense = np.array([place for _, at in dense for place in range(at.start, at.stop)], dtype=np.intp)
+    def __init__(self, bases: Sequence[Any], used: Mask | None = None) -> None:
+        """Columns that are not `used` may be taken for zeros."""
+        self.edges, self.count = np.cumsum([0, *(basis.shape[1] for basis in bases)]), bases[0].shape[0]
+        self.parts: list[tuple[Any, slice]] = []
+        for basis, (start, stop) in zip(bases, itertools.pairwise(self.edges), strict=True):
+            if used is None or (used[start:stop].any() and not isinstance(basis, np.ndarray)):
+                self.parts.append((basis, slice(start, stop)))
+            elif (own := np.flatnonzero(used[start:stop])).size:
+                self.parts.append((basis[:, own[0] : own[-1] + 1], slice(start + own[0], start + own[-1] + 1)))
 
     def times(self, slopes: Array) -> Array:
         """``slopes @ B.T``."""
-        out = np.zeros((len(slopes), self.parts[0][0].shape[0]))
-        for basis, at in self.parts:
-            for row, each in zip(out, slopes[:, at], strict=True):
-                if each.any():
-                    row += basis @ each if each[1:].any() or hasattr(basis, "nnz") else each[0] * basis[:, 0]
+        out = np.zeros((len(slopes), self.count))
+        for (basis, at), (row, each) in itertools.product(self.parts, zip(out, slopes, strict=True)):
+            if each[at].any():
+                row += basis.dot(each[at])
         return out
 
     def sums(self, values: Array) -> Array:
         """``values @ B``."""
-        return np.hstack([values @ basis for basis, _ in self.parts])
+        out = np.zeros((len(values), self.edges[-1]))
+        for basis, at in self.parts:
+            out[:, at] = (basis.T @ values.T).T
+        return out
 
     def grams(self, weights: Array) -> Array:
         """B' diag(w) B for each row w of the weights."""
-        out, size = np.empty((len(weights), self.edges[-1], self.edges[-1])), len(self._dense)
-        if size:
-            dense = kernels.grams(self._columns, np.ascontiguousarray(weights))
-            out[:, self._dense[:, None], self._dense] = dense.reshape(-1, size, size)
+        out = np.zeros((len(weights), self.edges[-1], self.edges[-1]))
+        if dense := [(basis, at) for basis, at in self.parts if isinstance(basis, np.ndarray)]:
+            columns = [np.ascontiguousarray(column) for basis, _ in dense for column in basis.T]
+            places = np.concatenate([np.arange(at.start, at.stop) for _, at in dense])
+            grams = kernels.grams(columns, np.ascontiguousarray(weights))
+            out[:, places[:, None], places] = grams.reshape(-1, places.size, places.size)
         for (sparse, rows), (gram, each) in itertools.product(self.parts, zip(out, weights, strict=True)):
             if not isinstance(sparse, np.ndarray):
                 weighted = (sparse * each[:, None]).T

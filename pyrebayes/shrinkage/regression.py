@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from pyrebayes.arrays import Array, Index
+from pyrebayes.native import kernels
+from pyrebayes.arrays import Array, Index, Mask
 from pyrebayes.shrinkage.design import Design
 
 #: The log evidence that a set of functions needs, which is about that of one coefficient 2.8 standard errors from 0.
@@ -27,7 +28,16 @@ ANY_SHAPE = np.hstack([ONE_PEAK * [[1], [1], [0.3]], [np.linspace(-1.5, 1.5, 7),
 CAPS, _VAGUE = (math.inf, 2.0, 4.0), (10.0, 2.0)
 #: A kept covariate's categories are not shrunk unless there are more than this.
 _UNSHRUNK = 20
-_MOST_ROUNDS, _CHOOSING_ROUNDS = 40, 15
+#: Round caps on the rounds, and on the choices beyond one for each set. While choices change nothing, they are made only
+#: every so many rounds, and at the end.
+_MOST_ROUNDS, _MOST_CHOICES, _PAUSE = 40, 13, 6
+#: A round gains no more than this once the fit has settled. A round figure, far under any margin that scores are held to.
+_SETTLED = 0.02
+#: Far from the peak, squared slopes can understate the curvature in a log or a logit. So this share of the slope is
+#: added to it, which keeps a step under 2.
+_DAMPING = 0.5
+#: The coefficients' variances that are tried, in units of 1 over their greatest information.
+_VARIANCES = np.geomspace(0.01, 1e14, 160)
 #: Rows counted as null beyond the data, as in the classes of priors.
 NULL_ROWS = 3.0
 
@@ -68,7 +78,7 @@ def evidence(score: Array, information: Array, most: float = math.inf) -> tuple[
     if not values[-1] > 0:
         return 0.0, 0.0
     seen = values > 1e-9 * values[-1]
-    variances = np.minimum(np.geomspace(0.01, 1e14, 160) / values[-1], most**2)[:, None]
+    variances = np.minimum(_VARIANCES / values[-1], most**2)[:, None]
     logs = _log_factors(variances, (score @ vectors[:, seen]) ** 2, values[seen])
     return float(logs.max()), math.sqrt(variances[logs.argmax(), 0])
 
@@ -169,9 +179,9 @@ def _choose(
         (places, relative, most, _), precisions = sets[at], _precisions(sets, sizes, fixed)
         precisions[places] = np.inf
         rest = np.flatnonzero(np.isfinite(precisions))
-        link = information[np.ix_(rest, places)]
-        through = np.linalg.solve(information[np.ix_(rest, rest)] + np.diag(precisions[rest]), link)
-        own = information[np.ix_(places, places)] - link.T @ through
+        link = information[rest[:, None], places]
+        through = np.linalg.solve(information[rest[:, None], rest] + np.diag(precisions[rest]), link)
+        own = information[places[:, None], places] - link.T @ through
         return evidence((target[places] - target[rest] @ through) * relative, own * np.outer(relative, relative), most)
 
     for at in np.flatnonzero(sizes):
@@ -183,12 +193,81 @@ def _choose(
         sizes[best] = offers[best][1] if offers[best][0] > HURDLE else 0.0
 
 
+class _Scoring:
+    """The climb to the peak. The coefficients of each role follow one another, with the constant last."""
+
+    def __init__(self, model: WorkingModel, bases: Sequence[Any], origin: Array, roles: Sequence[int]) -> None:
+        self.model, self.bases, self.origin, self.roles = model, bases, origin, list(roles)
+        self.pairs = [(a, b) for a in roles for b in roles if a <= b]
+        self._move(np.zeros(3 * Design(bases).edges[-1]))
+
+    def _design(self, used: Mask | None) -> Design:
+        return Design(self.bases, None if used is None else used.reshape(3, -1).any(axis=0))
+
+    def _move(self, slopes: Array) -> None:
+        self.slopes, self.fitted = slopes, self.origin + self._design(slopes != 0).times(slopes.reshape(3, -1))
+        self.here = self.model.at(self.fitted)
+
+    def _climb(self, step: Array, change: Array, tilt: Array, precisions: Array) -> float:
+        """Take as much as gains of a step, which makes this `change` in the roles and `tilt` in the log masses."""
+        model, masses, kept = self.model, self.model.masses, np.isfinite(precisions)
+        for length in 0.5 ** np.arange(6) / max(1.0, np.abs(change[1:]).max() / 3, np.abs(tilt).max() / 3):
+            model.masses = masses * np.exp(length * tilt) / (masses @ np.exp(length * tilt))
+            trial, there = self.slopes + length * step, model.at(moved := self.fitted + length * change)
+            loss = 0.5 * precisions[kept] @ (trial**2 - self.slopes**2)[kept] - model.shape[2] @ np.log(model.masses / masses)
+            if (gain := there[0] - self.here[0] - loss) > 0:
+                self.slopes, self.fitted, self.here = trial, moved, there
+                return gain
+        model.masses = masses
+        return 0.0
+
+    def quadratic(self, used: Mask | None) -> tuple[Array, Array]:
+        """The information, and the slope at 0 of the quadratic that has it. Only `used` coefficients need be right."""
+        design, counts, pulls = self._design(used), self.model.counts, self.here[1]
+        (roots, correlation), width = self.model.information(self.fitted, pulls), design.edges[-1]
+        information, weights, weighted = np.zeros((3, width, 3, width)), np.empty((len(self.pairs), counts.size)), counts * roots
+        for (a, b), row in zip(self.pairs, weights, strict=True):
+            np.multiply(weighted[a], roots[b], out=row)
+        for (a, b), gram in zip(self.pairs, design.grams(weights), strict=True):
+            information[a, :, b] = information[b, :, a] = gram * correlation[a, b]
+        square = information.reshape(3 * width, -1)
+        return square, design.sums(pulls * counts).ravel() + square @ self.slopes
+
+    def step(self, information: Array, target: Array, precisions: Array) -> float:
+        """Fisher scoring, which returns its gain. Coefficients with an infinite precision become 0."""
+        kept, width = np.isfinite(precisions), self.slopes.size // 3
+        if self.slopes[~kept].any():
+            self._move(self.slopes * kept)
+        system, step = information + np.diag(np.where(kept, precisions, 0)), np.zeros(kept.size)
+        slope, logs = target - system @ self.slopes, [2 * width - 1, 3 * width - 1]
+        system[logs, logs] += _DAMPING * np.abs(slope[logs])
+        step[kept] = np.linalg.solve(system[np.ix_(kept, kept)], slope[kept])
+        if step @ slope < _SETTLED / 10:
+            return 0.0
+        return self._climb(step, self._design(kept).times(step.reshape(3, -1)), 0 * self.model.masses, precisions)
+
+    def reshape(self, precisions: Array) -> float:
+        """The masses trade against the constants, so they move together. Squared slopes stand for the information."""
+        (_, pulls, chances), model, size = self.here, self.model, len(self.roles)
+        constants, masses, extra = (np.array(self.roles) + 1) * (self.slopes.size // 3) - 1, model.masses, model.shape[2]
+        # The masses' own slopes are linear in these rows.
+        rows, to_slopes = [*(pulls[role] for role in self.roles), *chances], np.eye(size + masses.size)
+        to_slopes[size:, size:] -= masses[:, None]
+        grams = kernels.grams([*rows, self.bases[-1][:, 0]], model.counts[None])
+        slope = to_slopes @ grams[-1, :-1] + np.append(-precisions[constants] * self.slopes[constants], extra - masses * extra.sum())
+        bends = np.append(precisions[constants], extra) + _DAMPING * np.abs(slope) * (np.arange(slope.size) >= (self.roles[0] == 0))
+        move = np.linalg.solve(to_slopes @ grams[:-1, :-1] @ to_slopes.T + np.diag(bends), slope)
+        step = np.zeros(self.slopes.size)
+        step[constants] = move[:size]
+        return self._climb(step, step.reshape(3, -1)[:, -1:], move[size:], precisions) if move @ slope > _SETTLED / 10 else 0.0
+
+
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")
 def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads: bool = True) -> Regression:
     """`centred` says that the centre stays at 0, and `spreads` that the spread may follow the blocks."""
     anchored, shape, counts = model.anchored, model.shape, model.counts
-    design = Design([*(block.basis for block in blocks), np.ones((counts.size, 1))])
-    edges = design.edges
+    bases = [*(block.basis for block in blocks), np.ones((counts.size, 1))]
+    edges = Design(bases).edges
     width, roles = int(edges[-1]), [role for role, free in enumerate([not centred, True, anchored]) if free]
     sets = [
         _Set(
@@ -207,42 +286,24 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
     # The constants have vague priors, which keep the spread from 0.
     vague, origin = np.full((3, width), np.inf), np.array([[0.0 if centred else model.start], [0.0], [0.0]])
     vague[roles, -1] = np.array([1e-4, 0.1, 0.1])[roles]
-    sizes, slopes, fixed = np.array([each.least for each in sets]), np.zeros(3 * width), vague.ravel()
-
-    fitted, pairs = np.repeat(origin, counts.size, axis=1), [(a, b) for a in roles for b in roles if a <= b]
+    sizes, fixed = np.array([each.least for each in sets]), vague.ravel()
+    scoring, choices, due = _Scoring(model, bases, origin, roles), _MOST_CHOICES + len(sets), False
     for round_ in range(_MOST_ROUNDS):
-        height, pulls, chances = model.at(fitted)
-        roots, correlation = model.information(fitted, pulls)
-        # Until a set has come in, and before any may, only the constants bear on the step.
-        used, first = (design, 0) if round_ > 1 or sizes.any() else (Design([design.parts[-1][0]]), width - 1)
-        score, information, weighted = np.zeros((3, width)), np.zeros((3, width, 3, width)), counts * roots
-        score[:, first:] = used.sums(pulls * counts)
-        for (a, b), gram in zip(pairs, used.grams(np.array([weighted[a] * roots[b] for a, b in pairs])), strict=True):
-            information[a, first:, b, first:] = information[b, first:, a, first:] = gram * correlation[a, b]
-        square, before = information.reshape(3 * width, -1), sizes > 0
-        target = score.ravel() + square @ slopes
-        if 1 < round_ < _CHOOSING_ROUNDS + len(sets):
-            _choose(sets, sizes, fixed, square, target, model.lines_first)
+        before, chooses = sizes > 0, choices > 0 and (due or round_ % _PAUSE == 2)
+        information, target = scoring.quadratic(None if chooses else np.isfinite(_precisions(sets, sizes, fixed)))
+        if chooses:
+            _choose(sets, sizes, fixed, information, target, model.lines_first)
+            choices -= 1
         precisions = _precisions(sets, sizes, fixed)
-        kept = np.isfinite(precisions)
-        covariance = np.linalg.inv(square[np.ix_(kept, kept)] + np.diag(precisions[kept]))
-        if slopes[~kept].any():
-            slopes = slopes * kept
-            height, _, chances = model.at(fitted := origin + design.times(slopes.reshape(3, -1)))
-        step = np.zeros(slopes.size)
-        step[kept] = covariance @ target[kept] - slopes[kept]
-        change, gain = design.times(step.reshape(3, -1)), 0.0
-        for length in 0.5 ** np.arange(6) / max(1.0, np.abs(change[1:]).max() / 3):
-            trial, moved = slopes + length * step, fitted + length * change
-            reached, _, after = model.at(moved)
-            gain = reached - height - 0.5 * precisions[kept] @ (trial**2 - slopes**2)[kept]
-            if gain > 0:
-                slopes, fitted, chances = trial, moved, after
-                break
-        gain = max(gain, 0.2 * model.reweigh(chances))
-        if round_ > 2 and not gain > 0.02 and (before == (sizes > 0)).all():
+        kept, changed = np.isfinite(precisions), (before != (sizes > 0)).any()
+        gain = scoring.step(information, target, precisions)
+        settled = not max(gain, 0.2 * scoring.reshape(precisions)) > _SETTLED and not changed
+        if round_ > 2 and settled and (chooses or not choices):
             break
+        due = round_ > 1 and (changed or settled)
 
+    covariance = np.linalg.inv(information[np.ix_(kept, kept)] + np.diag(precisions[kept]))
+    slopes, fitted, (height, pulls, _) = scoring.slopes, scoring.fitted, scoring.here
     whole, units = np.zeros((3 * width, 3 * width)), np.array([[model.unit], [1.0], [1.0]])
     whole[np.ix_(kept, kept)] = covariance
     cost = float((1 - covariance.diagonal() * precisions[kept])[np.isinf(fixed[kept])].sum())
