@@ -40,12 +40,12 @@ class ScaleMixture(Normal):
 
     @staticmethod
     def rows(x: Array, sigmas: Array, chances: Array, weights: Array | None) -> Rows:
-        """From the standard errors' values and chances, a column a row."""
-        order = np.argsort(sigmas, axis=0)
-        logs, chances = np.log(np.take_along_axis(sigmas, order, 0)), np.take_along_axis(chances, order, 0)
+        """From the standard errors' values, which ascend, and their chances, a column a row."""
+        logs = np.log(sigmas)
         mean = np.einsum("ji,ji->i", logs, chances)
-        deviation = np.sqrt(np.einsum("ji,ji->i", (logs - mean) ** 2, chances))
-        values = [x, np.exp(mean), deviation, *np.exp(2 * (logs - mean)), *chances]
+        logs -= mean
+        deviation, typical = np.sqrt(np.einsum("ji,ji,ji->i", logs, logs, chances)), np.exp(mean)
+        values = [x, typical, deviation, *(sigmas / typical) ** 2, *chances]
         return Rows(dict(zip(ScaleMixture.columns, values, strict=True)), weights)
 
     def normal_errors(self, rows: Rows) -> tuple[Array, Array]:

@@ -65,7 +65,7 @@ class Covariate(NamedTuple):
             return len(self.levels or ()) > 1
         return bool(np.ptp(self.knots) > 1e-12 * np.abs(self.knots).max())
 
-    def basis(self, values: Array) -> Any:
+    def basis(self, values: Array, curved: bool = True) -> Any:
         """Sparse indicators of the categories; or a straight line, then polynomials that are level beyond the data.
 
         The polynomials are in the mean of the value's rank and its place in the range, so that they suit skewed
@@ -76,11 +76,14 @@ class Covariate(NamedTuple):
 
             entries = np.ones(len(values)), values.astype(np.intp), np.arange(len(values) + 1)
             return csr_array(entries, shape=(len(values), len(self.levels or ())))
+        line = (values - np.median(self.knots)) / np.ptp(self.knots) * 2
+        if not curved:
+            return line[:, None]
         knots, slot = np.unique(self.knots, return_inverse=True)
         ranks = np.bincount(slot, np.linspace(0, 1, slot.size)) / np.bincount(slot)
         place = np.interp(values, knots, (ranks - ranks[0]) / np.ptp(ranks) + (knots - knots[0]) / np.ptp(knots))
         out = np.polynomial.legendre.legvander(place - 1, min(_DEGREE, knots.size - 1))
-        out[:, 0] = (values - np.median(self.knots)) / np.ptp(knots) * 2
+        out[:, 0] = line
         return out
 
     def parts(self, size: int) -> list[Array]:

@@ -23,6 +23,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
 from pyrebayes.families.shapes import NORMAL
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
@@ -55,7 +56,9 @@ class Scores(NamedTuple):
             return cls(rows.x, sigmas, None, typical, np.clip(rows.x / typical, -1e6, 1e6), -np.log(typical))
         typical, far = np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances)), np.abs(rows.x) / sigmas
         far *= np.minimum(30 / far.min(axis=0), 1)  # beyond this, tails underflow
-        z = -special.ndtri(np.einsum("ji,ji->i", special.ndtr(-far), chances))
+        z = -special.ndtri(
+            kernels.normal_tails(zero := np.zeros((1, 1)), far, np.broadcast_to(1 + zero, far.shape), chances, False)
+        )
         slope = np.einsum("ji,ji->i", np.exp(0.5 * (z**2 - far**2)) / sigmas, chances)
         return cls(rows.x, sigmas, chances, typical, np.sign(rows.x) * z, np.log(slope))
 

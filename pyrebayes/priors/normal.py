@@ -28,7 +28,8 @@ class Noisy(NamedTuple):
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, x: Array, sigmas: Array, chances: Array | None = None) -> Noisy:
-        heights = np.where(sigmas == math.inf, 0.0, -0.5 * math.log(2 * math.pi) - np.log(sigmas))
+        heights = -0.5 * math.log(2 * math.pi) - np.log(sigmas)
+        heights[sigmas == math.inf] = 0.0
         return cls(np.ascontiguousarray(x), 1 / sigmas, heights if chances is None else heights + np.log(chances))
 
     @np.errstate(all="ignore")

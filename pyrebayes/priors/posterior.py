@@ -204,7 +204,16 @@ class Posterior:
             if lattice is not None and lattice.scaled(1 / 8).resolves(low, high):
                 centre = low if high - low < lattice.width else self._bulk(source)
                 return Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, source.n)
-        return lambda rows: self.evaluate(statistic, rows)
+        sparse = self.family.has_normal_errors and self.prior.shape is not None and self.prior.null_mass > 0.5
+        return functools.partial(self._in_order if sparse and source.n > _FEW_ROWS else self.evaluate, statistic)
+
+    def _in_order(self, statistic: Statistic, rows: Rows) -> Array:
+        """`evaluate`, with like rows side by side. A register is spared a quantile only if all its rows have it at 0."""
+        with np.errstate(all="ignore"):
+            order = np.clip(16 * rows.x / self.family.spread(rows), -127, 127).astype(np.int8).argsort(kind="stable")
+        values = self.evaluate(statistic, rows.take(order))
+        order[order.copy()] = np.arange(order.size)
+        return values.T.take(order, axis=-1).T
 
     def _bulk(self, source: Source) -> float:
         """Roughly where most of the data is; only speed depends on it."""

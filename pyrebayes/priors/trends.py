@@ -94,6 +94,9 @@ class Trends(NamedTuple):
         named = any(not each.implied for each in self.covariates)
         return WithCovariates(likelihood, self.covariates, LEFT_OUT * bool(self.random)) if named else likelihood
 
+    def _has_terms(self, name: str) -> bool:
+        return any(name == other for trend in self.roles for other, _ in trend.terms)
+
     def _of_levels(self, rows: Rows, moment: int, role: int) -> Array:
         out = np.zeros(len(rows)) + rows.columns.get(LEFT_OUT[3 if moment else role], 0.0)
         for name, effects in self.random:
@@ -106,11 +109,14 @@ class Trends(NamedTuple):
 
     def moves(self, rows: Rows) -> tuple[Array, Array, Array, Array]:
         """Each row's centre, spread and change in the log odds of a null, and the centre's standard error."""
-        used = {name for trend in self.roles for name, _ in trend.terms}
-        bases = {each.name: each.basis(each.values(rows)) for each in self.covariates if each.name in used}
+        curved = {name for trend in self.roles for name, slopes in trend.terms if slopes[1:].any()}
+        bases = {e.name: e.basis(e.values(rows), e.name in curved) for e in self.covariates if self._has_terms(e.name)}
+
+        def summed(terms: tuple[tuple[str, Array], ...]) -> Array:
+            return sum((bases[name].dot(slopes[: bases[name].shape[1]]) for name, slopes in terms), np.zeros(len(rows)))
+
         centre, log_spread, odds = (
-            constant + np.clip(sum((bases[name] @ slopes for name, slopes in terms), np.zeros(len(rows))), *bounds)
-            for terms, constant, bounds in self.roles
+            constant + np.clip(summed(terms), *bounds) for terms, constant, bounds in self.roles
         )
         if self.random:
             centre, log_spread, odds = (
@@ -119,8 +125,11 @@ class Trends(NamedTuple):
         variance = self.blur(rows)
         if self.covariance is not None:
             blocks = [*(bases[name] for name, _ in self.roles[0].terms), np.ones((len(rows), 1))]
+            starts = np.cumsum([0, *(slopes.size for _, slopes in self.roles[0].terms)])
+            kept = np.concatenate([at + np.arange(block.shape[1]) for block, at in zip(blocks, starts, strict=True)])
             edges = np.cumsum([block.shape[1] for block in blocks])[:-1]
-            product = sum(block @ part for block, part in zip(blocks, np.split(self.covariance, edges), strict=True))
+            parts = np.split(self.covariance[kept[:, None], kept], edges)
+            product = sum((part.T @ block.T).T for block, part in zip(blocks, parts, strict=True))
             for block, part in zip(blocks, np.split(product, edges, axis=1), strict=True):
                 variance += (block * part).sum(axis=1)
         return centre, np.exp(log_spread + self.tie * np.clip(centre, -8, 8)), odds, np.sqrt(np.maximum(variance, 0))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
+import threading
 
 import numpy as np
 
-from pyrebayes.arrays import Array, Numbers
+from pyrebayes.arrays import Array, Index, Numbers
 from pyrebayes.families.gamma import ScaledChiSquare
 from pyrebayes.families.scale_mixture import SIZE
 from pyrebayes.families.shapes import INVERSE_GAMMA
@@ -20,6 +21,8 @@ _NODES, _GAPS = 3 * np.sinh(_STEPS / 3), np.cosh(_STEPS / 3)
 #: With more degrees of freedom than this, a standard error counts as known.
 KNOWN_DF = 1e9
 _LATTICE, _BATCH = 1 / 32, 64
+#: A key is a level of df, which is its bits but the last so many, and then one of so many places of log se.
+_DROPPED, _PLACES = 49, 1 << 16
 #: The width of an inverse gamma that is worth 2e-12 degrees of freedom.
 FLAT = 1e6
 
@@ -37,36 +40,58 @@ def scales(variances: Prior, se: Array, df: Array) -> tuple[Array, Array]:
     """
     known = np.isinf(se) | (df > KNOWN_DF)
     place, df = np.log(np.where(known, variances.centres[0] ** 0.5, se)) / _LATTICE, np.minimum(df, KNOWN_DF)
-    step = np.ldexp(1.0, np.frexp(df)[1] - 4)  # whole numbers up to 16 are on the lattice
-    left, low = np.floor(place), np.floor(df / step) * step
-    levels = [(low, 1 - (df - low) / step), (low + step, (df - low) / step)][: 1 + bool((df > low).any())]
-    corners = [(left + side + 1j * at, share * abs(1 - side - place + left)) for at, share in levels for side in (0, 1)]
-    keys, slots = np.unique([key for key, _ in corners], return_inverse=True)
-    table = _table(variances, keys)
-    blend = sum(table[:, slot] * share for slot, (_, share) in zip(slots.reshape(-1, se.size), corners, strict=True))
-    logs, chances = np.split(blend, 2)
-    return np.where(known, se, np.exp(logs / 2)), chances
+    # The lattice of df keeps three bits of its fraction, so whole numbers up to 16 are on it.
+    left, level = np.floor(place), df.view(np.int64) >> _DROPPED
+    low, high, right = _df_at(level), _df_at(level + 1), place - left
+    keys, up = level * _PLACES + left.astype(np.int64) + _PLACES // 2, (df - low) / (high - low)
+    corners = [(keys + _PLACES * at, share) for at, share in enumerate([1 - up, up] if up.any() else [1.0])]
+    corners = [(key + side, share * part) for key, share in corners for side, part in enumerate([1 - right, right])]
+    table, slots = _worked_out(np.hstack([variances.centres, variances.masses, variances.widths]).tobytes()).find(
+        np.array([key for key, _ in corners])
+    )
+    blend = np.zeros((2 * SIZE, se.size))
+    for slot, (_, share) in zip(slots, corners, strict=True):
+        blend += np.multiply(part := table.take(slot, axis=1), share, out=part)
+    sigmas = np.exp(blend[:SIZE], out=blend[:SIZE])
+    return np.where(known, se, sigmas) if known.any() else sigmas, blend[SIZE:]
 
 
-@functools.lru_cache(maxsize=1)
-def _worked_out(prior: bytes) -> dict[complex, Array]:
-    """A fit asks for the same rules many times."""
-    return {}
+def _df_at(level: Index) -> Array:
+    return (level << _DROPPED).view(np.float64)
 
 
-def _table(variances: Prior, keys: Array) -> Array:
-    prior = mixture(variances.centres, variances.masses, np.maximum(variances.widths, 1e-5), INVERSE_GAMMA)
-    rules = _worked_out(np.hstack([prior.centres, prior.masses, prior.widths]).tobytes())
-    new = np.array([key for key in keys.tolist() if key not in rules])
-    for at in range(0, new.size, _BATCH):
-        batch = np.resize(new[at : at + _BATCH], _BATCH)  # of one size, so that a rule's bits are always the same
-        rows = Rows({"x": np.exp(2 * _LATTICE * batch.real), "df": batch.imag})
-        rules.update(zip(batch.tolist(), _rules(prior, rows).T, strict=True))
-    return np.column_stack([rules[key] for key in keys.tolist()])
+class _Table:
+    """The rules that have been asked for under one prior, in the order of their keys. Threads may share it."""
+
+    def __init__(self, prior: bytes) -> None:
+        centres, masses, widths = np.frombuffer(prior).reshape(3, -1)
+        self.prior, self.lock = mixture(centres, masses, np.maximum(widths, 1e-5), INVERSE_GAMMA), threading.Lock()
+        self.held = np.array([-1]), np.zeros((2 * SIZE, 1))
+
+    def find(self, wanted: Index) -> tuple[Array, Index]:
+        """The rules, a column each, and the columns of these keys."""
+        keys, rules = self.held
+        if (keys[slots := np.minimum(keys.searchsorted(wanted), keys.size - 1)] == wanted).all():
+            return rules, slots
+        with self.lock:
+            keys, rules = self.held
+            new, parts = np.setdiff1d(wanted, keys), [rules]
+            for at in range(0, new.size, _BATCH):
+                # Batches are of one size, so that a rule's bits are always the same.
+                level, place = np.divmod(np.resize(new[at : at + _BATCH], _BATCH), _PLACES)
+                rows = Rows({"x": np.exp(2 * _LATTICE * (place - _PLACES // 2)), "df": _df_at(level)})
+                parts.append(_rules(self.prior, rows)[:, : new.size - at])
+            keys, order = np.unique(np.append(keys, new), return_index=True)
+            self.held = keys, np.hstack(parts).take(order, axis=1)
+        return self.find(wanted)
+
+
+#: A fit asks for the same rules many times.
+_worked_out = functools.lru_cache(maxsize=1)(_Table)
 
 
 def _rules(prior: Prior, rows: Rows) -> Array:
-    """The log variances of each row's rule, above their chances.
+    """The log standard errors of each row's rule, above their chances.
 
     Each inverse gamma in a posterior gets the trapezoid rule in its log, and Gauss's rule then stands for them all.
     """
@@ -87,4 +112,4 @@ def _rules(prior: Prior, rows: Rows) -> Array:
         jacobi[:, at + 1, at] = np.linalg.norm(following, axis=0)
         last, vector = vector, following / np.maximum(jacobi[:, at + 1, at], 1e-300)
     nodes, vectors = np.linalg.eigh(jacobi[:, :SIZE])
-    return np.vstack([mean + nodes.T, vectors[:, 0].T ** 2])
+    return np.vstack([(mean + nodes.T) / 2, vectors[:, 0].T ** 2])

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from pyrebayes.native import kernels
 from pyrebayes.arrays import Array, Index, Mask
+from pyrebayes.native import kernels
 from pyrebayes.shrinkage.design import Design
 
 #: The log evidence that a set of functions needs, which is about that of one coefficient 2.8 standard errors from 0.
@@ -214,7 +214,9 @@ class _Scoring:
         for length in 0.5 ** np.arange(6) / max(1.0, np.abs(change[1:]).max() / 3, np.abs(tilt).max() / 3):
             model.masses = masses * np.exp(length * tilt) / (masses @ np.exp(length * tilt))
             trial, there = self.slopes + length * step, model.at(moved := self.fitted + length * change)
-            loss = 0.5 * precisions[kept] @ (trial**2 - self.slopes**2)[kept] - model.shape[2] @ np.log(model.masses / masses)
+            loss = 0.5 * precisions[kept] @ (trial**2 - self.slopes**2)[kept] - model.shape[2] @ np.log(
+                model.masses / masses
+            )
             if (gain := there[0] - self.here[0] - loss) > 0:
                 self.slopes, self.fitted, self.here = trial, moved, there
                 return gain
@@ -225,7 +227,11 @@ class _Scoring:
         """The information, and the slope at 0 of the quadratic that has it. Only `used` coefficients need be right."""
         design, counts, pulls = self._design(used), self.model.counts, self.here[1]
         (roots, correlation), width = self.model.information(self.fitted, pulls), design.edges[-1]
-        information, weights, weighted = np.zeros((3, width, 3, width)), np.empty((len(self.pairs), counts.size)), counts * roots
+        information, weights, weighted = (
+            np.zeros((3, width, 3, width)),
+            np.empty((len(self.pairs), counts.size)),
+            counts * roots,
+        )
         for (a, b), row in zip(self.pairs, weights, strict=True):
             np.multiply(weighted[a], roots[b], out=row)
         for (a, b), gram in zip(self.pairs, design.grams(weights), strict=True):
@@ -249,17 +255,29 @@ class _Scoring:
     def reshape(self, precisions: Array) -> float:
         """The masses trade against the constants, so they move together. Squared slopes stand for the information."""
         (_, pulls, chances), model, size = self.here, self.model, len(self.roles)
-        constants, masses, extra = (np.array(self.roles) + 1) * (self.slopes.size // 3) - 1, model.masses, model.shape[2]
+        constants, masses, extra = (
+            (np.array(self.roles) + 1) * (self.slopes.size // 3) - 1,
+            model.masses,
+            model.shape[2],
+        )
         # The masses' own slopes are linear in these rows.
         rows, to_slopes = [*(pulls[role] for role in self.roles), *chances], np.eye(size + masses.size)
         to_slopes[size:, size:] -= masses[:, None]
         grams = kernels.grams([*rows, self.bases[-1][:, 0]], model.counts[None])
-        slope = to_slopes @ grams[-1, :-1] + np.append(-precisions[constants] * self.slopes[constants], extra - masses * extra.sum())
-        bends = np.append(precisions[constants], extra) + _DAMPING * np.abs(slope) * (np.arange(slope.size) >= (self.roles[0] == 0))
+        slope = to_slopes @ grams[-1, :-1] + np.append(
+            -precisions[constants] * self.slopes[constants], extra - masses * extra.sum()
+        )
+        bends = np.append(precisions[constants], extra) + _DAMPING * np.abs(slope) * (
+            np.arange(slope.size) >= (self.roles[0] == 0)
+        )
         move = np.linalg.solve(to_slopes @ grams[:-1, :-1] @ to_slopes.T + np.diag(bends), slope)
         step = np.zeros(self.slopes.size)
         step[constants] = move[:size]
-        return self._climb(step, step.reshape(3, -1)[:, -1:], move[size:], precisions) if move @ slope > _SETTLED / 10 else 0.0
+        return (
+            self._climb(step, step.reshape(3, -1)[:, -1:], move[size:], precisions)
+            if move @ slope > _SETTLED / 10
+            else 0.0
+        )
 
 
 @np.errstate(over="ignore", divide="ignore", invalid="ignore")

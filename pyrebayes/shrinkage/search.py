@@ -49,6 +49,9 @@ _MARGIN = 3.0
 _NULL_MARGIN = 3.0
 #: What the freer of the two working priors must add to the log-likelihood.
 _SHAPE_MARGIN = 4.0
+#: Where trends leave under this share of nulls, and those do not earn their place, no other shape or trend is tried with
+#: them. A round figure.
+_TRACE = 0.02
 #: Covariates are chosen and their trends fitted on about this many rows at most. The prior is fitted on all.
 _SEARCH_ROWS = 50_000
 
@@ -129,6 +132,8 @@ class TrendSearch:
         #: The covariates that showed enough promise to be fitted, and what those that were judged gained.
         self.tried: list[str] = []
         self.gains: dict[str, float] = {}
+        #: The blocks whose trends left only a trace of the nulls.
+        self._dispelling: set[int] = set()
         self._regressions: dict[tuple[str, ...], tuple[Regression, bool]] = {}
         self._plain = functools.cache(functools.partial(self.base.fit, source, options))
         self.null_share = self.plain_null_share()
@@ -184,18 +189,26 @@ class TrendSearch:
                 self.working(self.rows, anchored, shape), blocks, self.kind == "sparse", self.request.spreads
             )
 
+        def wins(free: Regression) -> bool:
+            return free.score > found.score - math.log(self.rows.mass.sum())
+
+        if self._dispelling and self._dispelling <= set(map(id, blocks)):
+            return fitted(False, ONE_PEAK), False
         found = fitted(self.anchored, ONE_PEAK)
         sets_null_apart = any(each.any() for role in (0, 2) for each in found.slopes[role][:-1])
         if self.kind == "sparse" or not (self.anchored and sets_null_apart):
             return found, self.anchored
+        if expit(found.fitted[2]).mean() < _TRACE and wins(free := fitted(False, ONE_PEAK)):
+            self._dispelling = set(map(id, blocks))
+            return free, False
         # The null's share will be read from this fit, where it would stand in for any skew or second peak.
         shaped = fitted(True, ANY_SHAPE)
         found = shaped if shaped.score > found.score + _SHAPE_MARGIN else found
         # A trend can be what made effects near 0 look like nulls. A minority of them must then earn its place.
-        if np.median(found.fitted[2]) < -0.5:
-            free = fitted(False, ANY_SHAPE if found is shaped else ONE_PEAK)
-            if free.score > found.score - math.log(self.rows.mass.sum()):
-                return free, False
+        if np.median(found.fitted[2]) < -0.5 and wins(
+            free := fitted(False, ANY_SHAPE if found is shaped else ONE_PEAK)
+        ):
+            return free, False
         return found, True
 
     def regression_on(self, names: Sequence[str]) -> tuple[Regression, bool]:

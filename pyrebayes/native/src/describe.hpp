@@ -24,97 +24,85 @@ struct Totals {
 class NormalBumps {
    public:
     NormalBumps(const Wide* centres, const Wide* widths, const Wide* shares, size_t count)
-        : centres_(centres), widths_(widths), shares_(shares), kept_(count) {}
+        : centres_(centres), widths_(widths), shares_(shares), rates_(count) {}
 
     // Takes in the present columns.
-    CORE_INLINE Totals read() const {
-        Totals out{all(0), all(0), all(0), all(0)};
-        for (size_t k = 0; k < kept_.size(); ++k) {
-            const Tails signs((all(0) - centres_[k]) / widths_[k]);
-            const Wide share = shares_[k];
+    CORE_INLINE Totals read() {
+        const Wide zero = all(0);
+        Totals out{zero, zero, zero, zero};
+        Wide most = zero, anchor = zero, low = all(kInf), high = all(-kInf), narrowest = low;
+        for (size_t k = 0; k < rates_.size(); ++k) {
+            const Wide share = shares_[k], centre = centres_[k], width = widths_[k];
+            const Tails signs((zero - centre) * (rates_[k] = all(1) / width));
             out.negative = fused(share, signs.below, out.negative);
             out.positive = fused(share, signs.above, out.positive);
-            out.variance = fused(share * widths_[k], widths_[k], out.variance);
+            out.variance = fused(share * width, width, out.variance);
             out.mass = out.mass + share;
+            anchor = if_below(most, share, centre, anchor), most = greater(share, most);
+            low = if_below(zero, share, lesser(centre - width, low), low);
+            high = if_below(zero, share, greater(centre + width, high), high);
+            narrowest = if_below(zero, share, lesser(width, narrowest), narrowest);
         }
+        Wide first = zero, second = zero;
+        const Wide unit = all(1) / (high - low);  // so that no square overflows or vanishes
+        for (size_t k = 0; k < rates_.size(); ++k) {
+            const Wide share = shares_[k], offset = if_below(zero, share, (centres_[k] - anchor) * unit, zero);
+            const Wide width = if_below(zero, share, widths_[k] * unit, zero);
+            first = fused(share, offset, first);
+            second = fused(share, fused(offset, offset, width * width), second);
+        }
+        first = first / out.mass;
+        mean_ = fused(first, high - low, anchor), spread_ = root(second / out.mass - first * first) * (high - low);
+        low_ = low, high_ = high, narrowest_ = narrowest;
         return out;
     }
 
     Wide beneath(Wide t) const {
         Wide sum = all(0);
-        for (size_t k = 0; k < kept_.size(); ++k) sum = fused(shares_[k], Tails((t - centres_[k]) / widths_[k]).below, sum);
+        for (size_t k = 0; k < rates_.size(); ++k) sum = fused(shares_[k], Tails((t - centres_[k]) * rates_[k]).below, sum);
         return sum;
     }
 
     // The bumps have `total` mass. Only the columns in which `wanted` is 1 get an answer.
-    Wide at(Wide mass, Wide total, Wide wanted) {
+    Wide at(Wide mass, Wide total, Wide wanted) const {
         // The upper half is solved as the lower half of the mirror image, where a tail keeps its digits.
         const Wide zero = all(0), half = all(0.5) * total, side = if_below(half, mass, all(-1), all(1));
         const Wide tail = if_below(half, mass, total - mass, mass), active = if_below(zero, tail, wanted, zero);
-        return side * if_below(zero, tail, solve(side, tail, active), all(-kInf));
+        return side * if_below(zero, tail, solve(side, tail, tail / total, active), all(-kInf));
     }
 
    private:
-    struct Bump {
-        Wide centre, width, share;  // the solver turns a width into 1 over it
-    };
-
     // Householder's method of order four on the log of the CDF. Bisection replaces a step that leaves the
     // bracket or shrinks too slowly.
-    Wide solve(Wide side, Wide tail, Wide active) {
-        const Wide zero = all(0), one = all(1), least = if_below(zero, active, all(1e-17) * tail, all(kInf));
-        Bump main{zero, one, zero};
-        for (size_t k = 0; k < kept_.size(); ++k) {
-            main.centre = if_below(main.share, shares_[k], centres_[k], main.centre);
-            main.width = if_below(main.share, shares_[k], widths_[k], main.width);
-            main.share = greater(shares_[k], main.share);
-        }
-        const Wide anchor = side * main.centre;
-        Wide total = zero, mean = zero, spread = zero, low = all(kInf), high = all(-kInf), narrowest = low;
-        Bump *const begin = kept_.data(), *end = begin;
-        for (size_t k = 0; k < kept_.size(); ++k) {  // where one is too light, the main bump stands in at no mass
-            const Wide share = if_below(least, shares_[k], shares_[k], zero);
-            if (!(highest(share) > 0)) continue;
-            const Wide centre = if_below(zero, share, side * centres_[k], anchor);
-            const Wide width = if_below(zero, share, widths_[k], main.width);
-            *end++ = {centre, width, share};
-            total = total + share;
-            mean = fused(share, centre - anchor, mean);
-            low = lesser(fused(width, all(-39), centre), low);
-            high = greater(centre + width, high);
-            narrowest = lesser(width, narrowest);
-        }
-        mean = anchor + mean / total;
-        const Wide unit = one / (high - low);  // so that no square overflows or vanishes
-        for (Bump* bump = begin; bump < end; ++bump) {
-            const Wide offset = (bump->centre - mean) * unit, width = bump->width * unit;
-            spread = fused(bump->share, fused(offset, offset, width * width), spread);
-            bump->width = one / bump->width;
-        }
-        spread = root(spread / total) * (high - low);
+    Wide solve(Wide side, Wide tail, Wide level, Wide active) const {
+        const Wide zero = all(0), one = all(1), mean = side * mean_, spread = spread_, rest = one - level;
         // Cantelli's inequality narrows the bracket, and Tukey's lambda distribution gives a normal's quantile roughly.
-        const Wide level = tail / total, rest = one - level, odds = root(rest / level);
-        low = greater(mean - all(1.01) * spread * odds, low);
-        high = lesser(fused(all(1.01), spread, mean), high);
+        Wide low = greater(mean - all(1.01) * spread * root(rest / level), mean - all(21) * (high_ - low_));
+        Wide high = lesser(fused(all(1.01), spread, mean), greater(side * high_, side * low_));
         Wide t = fused(all(5.36) * spread, root(root(root(level))) - root(root(root(rest))), mean);
         t = greater(lesser(t, high), low);
 
         // Beyond nine widths a bump has 1e-19 of its mass, which only a small tail can feel.
         const Wide reach = if_below(level, all(1e-3), all(39), all(9));
         Wide last = all(kInf);
-        for (size_t round = 0; round < 4000 && highest(active) > 0; ++round) {
+        for (size_t round = 0; round < 4000 && any_positive(active); ++round) {
             Wide cdf = zero, density = zero, slope = zero, bend = zero;  // derivatives are in units of `spread`
-            for (const Bump* bump = begin; bump < end; ++bump) {
-                const Wide z = (t - bump->centre) * bump->width, share = if_below(magnitude(z), reach, bump->share, zero);
-                cdf = cdf + if_below(z, reach, zero, bump->share);
-                if (!(highest(share * active) > 0)) continue;
+            Wide rough = zero;                                           // about a bound on the next one
+            const Wide at = side * t, least = if_below(zero, active, all(1e-17) * tail, all(kInf));
+            for (size_t k = 0; k < rates_.size(); ++k) {
+                const Wide z = (at - centres_[k]) * (side * rates_[k]), whole = if_below(least, shares_[k], shares_[k], zero);
+                const Wide share = if_below(magnitude(z), reach, whole, zero);
+                cdf = cdf + if_below(z, reach, zero, whole);
+                if (!any_positive(share)) continue;
                 const Tails tails(z);
-                const Wide rate = spread * bump->width, height = share * rate * tails.bell;
+                const Wide rate = if_below(zero, share, spread * rates_[k], zero), height = share * rate * tails.bell;
                 const Wide pull = if_below(zero, share, z * rate, zero), fall = height * pull;
+                const Wide outer = fall * pull, inner = height * rate * rate;
                 cdf = fused(share, tails.below, cdf);
                 density = density + height;
                 slope = slope - fall;
-                bend = fused(fall, pull, bend) - height * rate * rate;
+                bend = bend + (outer - inner);
+                rough = fused(outer + inner, magnitude(pull) + rate, rough);
             }
             // The log of cdf / tail, exact to fourth order near 1 and bounded far from it.
             const Wide ratio = root(cdf / tail), u = one - all(2) / (ratio + one), miss = u * fused(u * u, all(4. / 3), all(4));
@@ -123,7 +111,8 @@ class NormalBumps {
             low = if_below(cdf, tail, t, low);
             high = if_below(cdf, tail, high, t);
             // The next step would be of the fourth order in this one, or there is no mass left to speak of.
-            const Wide slight = if_below(magnitude(miss), all(1e-3), all(3e-4) * narrowest, zero);
+            const Wide square = (step / spread) * (step / spread), error = rough * square * square;
+            const Wide slight = if_below(magnitude(miss), all(1e-3), if_below(error, all(1e-11) * cdf, all(0.1) * narrowest_, zero), zero);
             const Wide close = greater(slight, if_below(magnitude(miss), all(1e-12), all(1e-9) * spread, zero));
             const Wide middle = fused(all(0.5), high - low, low), ahead = t + step;
             const Wide sound = if_below(low, ahead, if_below(ahead, high, all(0.7) * last, zero), zero);
@@ -131,13 +120,14 @@ class NormalBumps {
             last = magnitude(next - t);
             t = if_below(zero, active, next, t);
             active = if_below(size, close, zero, if_below(zero, last, active, zero));
-            worked(16 * kept_.size());
+            worked(16 * rates_.size());
         }
         return t;
     }
 
     const Wide *centres_, *widths_, *shares_;
-    std::vector<Bump> kept_;
+    std::vector<Wide> rates_;  // 1 over the widths
+    Wide mean_, spread_, low_, high_, narrowest_;
 };
 
 // Fills the rows of `out` with the mean, the sd, each quantile, and the lesser of P(t <= 0) and P(t >= 0).
@@ -191,7 +181,7 @@ void describe(const Components atoms, const Components bumps, const Vector& leve
                 under = if_below(cdf, goal, under, beneath[a]);
             }
             const Wide needed = all(levels[q]) - before + undefined, wanted = if_below(needed, under, all(1), zero);
-            if (K && highest(wanted) > 0) answer = if_below(needed, under, wide.at(needed, smooth, wanted), answer);
+            if (K && any_positive(wanted)) answer = if_below(needed, under, wide.at(needed, smooth, wanted), answer);
             answer = answer + undefined;
             put(&answer, 1, out + (q + 2) * n, i, n);
         }
