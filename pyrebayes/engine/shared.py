@@ -65,7 +65,7 @@ class _Reading:
     def compare(self, bayes: Posterior, rows: Rows) -> None:
         """With independent errors, on these rows."""
         self.trusting = bayes.given(rows)
-        self.posteriors, log_marginal = self.null.given(bayes.family, bayes.trends, rows)
+        self.posteriors, log_marginal = self.null.given(Scores.of(bayes.family, rows), bayes.trends, rows)
         #: What it adds to the log-likelihood of a row, and of at most `_ROWS`.
         self.gain = float(np.average(log_marginal - self.trusting.log_marginal, weights=rows.mass))
         self.lead = self.gain * min(rows.mass.sum(), _ROWS)

@@ -48,19 +48,24 @@ class Scores(NamedTuple):
     log_slope: Array
 
     @classmethod
-    @np.errstate(all="ignore")
     def of(cls, family: Family, rows: Rows) -> Scores:
-        sigmas, chances = cast(tuple[Array, Any], family.normal_errors(rows))
+        return cls.with_errors(rows.x, *cast(tuple[Array, Any], family.normal_errors(rows)))
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def with_errors(cls, x: Array, sigmas: Array, chances: Array | None) -> Scores:
         if chances is None:
-            typical = np.broadcast_to(sigmas[0], len(rows))
-            return cls(rows.x, sigmas, None, typical, np.clip(rows.x / typical, -1e6, 1e6), -np.log(typical))
-        typical, far = np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances)), np.abs(rows.x) / sigmas
-        far *= np.minimum(30 / far.min(axis=0), 1)  # beyond this, tails underflow
-        z = -special.ndtri(
-            kernels.normal_tails(zero := np.zeros((1, 1)), far, np.broadcast_to(1 + zero, far.shape), chances, False)
+            typical = np.broadcast_to(sigmas[0], x.size)
+            return cls(x, sigmas, None, typical, np.clip(x / typical, -1e6, 1e6), -np.log(typical))
+        typical, far, zero = (
+            np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances)),
+            np.abs(x) / sigmas,
+            np.zeros((1, 1)),
         )
+        far *= np.minimum(30 / far.min(axis=0), 1)  # beyond this, tails underflow
+        z = -special.ndtri(kernels.normal_tails(zero, far, np.ones((len(far), 1)), chances, False))
         slope = np.einsum("ji,ji->i", np.exp(0.5 * (z**2 - far**2)) / sigmas, chances)
-        return cls(rows.x, sigmas, chances, typical, np.sign(rows.x) * z, np.log(slope))
+        return cls(x, sigmas, chances, typical, np.sign(x) * z, np.log(slope))
 
     def under(self, bumps: Bumps, shift: float = 0.0, spread: float = 1.0) -> tuple[Bumps, Array]:
         """The posteriors and log marginal densities under these effects, with errors that are shifted and widened."""
@@ -116,9 +121,9 @@ class EstimatedNull(NamedTuple):
         return mixture(centres, masses, widths, NORMAL, "shared errors")
 
     @np.errstate(all="ignore")
-    def given(self, family: Family, trends: Trends, rows: Rows) -> tuple[Mixtures, Array]:
+    def given(self, scores: Scores, trends: Trends, rows: Rows) -> tuple[Mixtures, Array]:
         """The rows' posteriors and log marginal densities."""
-        scores, before = Scores.of(family, rows), (trends if self.moved else Trends()).priors(self.prior, rows)
+        before = (trends if self.moved else Trends()).priors(self.prior, rows)
         shares = bands(scores.typical, *self.ranks)
         density = np.einsum("bi,bi->i", self.masses @ np.exp(skew_normal(scores.z, *self.shapes)), shares)
         null, total = before.probabilities[0], self.masses.sum(axis=1) @ shares

@@ -18,9 +18,9 @@ from pyrebayes.inputs.source import BLOCK, Schema, Source
 from pyrebayes.native.threads import ordered_map
 from pyrebayes.priors import integration
 from pyrebayes.priors.bumps import Bumps
-from pyrebayes.priors.empirical_null import EstimatedNull
+from pyrebayes.priors.empirical_null import EstimatedNull, Scores
 from pyrebayes.priors.mixtures import Mixtures
-from pyrebayes.priors.normal import noisy
+from pyrebayes.priors.normal import Noisy
 from pyrebayes.priors.prior import Prior
 from pyrebayes.priors.trends import Trends
 from pyrebayes.quadrature.piecewise import Piecewise
@@ -110,19 +110,23 @@ class Posterior:
         return self.prior.shape is not None and not closed
 
     def given(self, rows: Rows) -> RowPosteriors:
-        if (null := self.null) is None:
-            return self._given(rows)
-        if null.weight is None:
-            found, log_marginal = null.given(self.family, self.trends, rows)
-            return RowPosteriors(found.atoms, found.probabilities, found.bumps, rows, log_marginal)
-        return dataclasses.replace(
-            self._given(rows), rival=lambda: (null, null.given(self.family, self.trends, rows)[0])
-        )
+        errors = self.family.normal_errors(rows)
+        if (null := self.null) is None or errors is None:
+            return self._given(rows, errors)
 
-    def _given(self, rows: Rows) -> RowPosteriors:
+        def shared() -> tuple[Mixtures, Array]:
+            return null.given(Scores.with_errors(rows.x, *errors), self.trends, rows)
+
+        if null.weight is None:
+            found, log_marginal = shared()
+            return RowPosteriors(found.atoms, found.probabilities, found.bumps, rows, log_marginal)
+        return dataclasses.replace(self._given(rows, errors), rival=lambda: (null, shared()[0]))
+
+    def _given(self, rows: Rows, errors: tuple[Array, Array | None] | None) -> RowPosteriors:
         before = self.trends.priors(self.prior, rows)
-        if (normal := noisy(self.family, rows)) is None:
+        if errors is None:
             return self._from_kernel(before, rows)
+        normal = Noisy.of(rows.x, *errors)
         probabilities, bumps, log_marginal = normal.update(before)
         # Only far rows are redone. The two ways round differently, and rows that are tied must stay so.
         if bumps is None and (far := (normal.rates[0] != 0) & (log_marginal < _FAR)).any():
@@ -208,7 +212,7 @@ class Posterior:
         return functools.partial(self._in_order if sparse and source.n > _FEW_ROWS else self.evaluate, statistic)
 
     def _in_order(self, statistic: Statistic, rows: Rows) -> Array:
-        """`evaluate`, with like rows side by side. A register is spared a quantile only if all its rows have it at 0."""
+        """`evaluate`, with like rows together. A register is spared a quantile only if all its rows have it at 0."""
         with np.errstate(all="ignore"):
             order = np.clip(16 * rows.x / self.family.spread(rows), -127, 127).astype(np.int8).argsort(kind="stable")
         values = self.evaluate(statistic, rows.take(order))

@@ -28,10 +28,10 @@ ANY_SHAPE = np.hstack([ONE_PEAK * [[1], [1], [0.3]], [np.linspace(-1.5, 1.5, 7),
 CAPS, _VAGUE = (math.inf, 2.0, 4.0), (10.0, 2.0)
 #: A kept covariate's categories are not shrunk unless there are more than this.
 _UNSHRUNK = 20
-#: Round caps on the rounds, and on the choices beyond one for each set. While choices change nothing, they are made only
-#: every so many rounds, and at the end.
+#: Round caps on the rounds, and on the choices beyond one for each set. While choices change nothing, they are made
+#: only every so many rounds, and at the end.
 _MOST_ROUNDS, _MOST_CHOICES, _PAUSE = 40, 13, 6
-#: A round gains no more than this once the fit has settled. A round figure, far under any margin that scores are held to.
+#: A round gains no more than this once the fit has settled. A round figure, far under the search's margins.
 _SETTLED = 0.02
 #: Far from the peak, squared slopes can understate the curvature in a log or a logit. So this share of the slope is
 #: added to it, which keeps a step under 2.

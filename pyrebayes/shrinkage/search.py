@@ -49,8 +49,8 @@ _MARGIN = 3.0
 _NULL_MARGIN = 3.0
 #: What the freer of the two working priors must add to the log-likelihood.
 _SHAPE_MARGIN = 4.0
-#: Where trends leave under this share of nulls, and those do not earn their place, no other shape or trend is tried with
-#: them. A round figure.
+#: Where trends leave under this share of nulls, and those do not earn their place, no other shape or trend is tried
+#: with them. A round figure.
 _TRACE = 0.02
 #: Covariates are chosen and their trends fitted on about this many rows at most. The prior is fitted on all.
 _SEARCH_ROWS = 50_000
