@@ -214,7 +214,11 @@ class Posterior:
     def _in_order(self, statistic: Statistic, rows: Rows) -> Array:
         """`evaluate`, with like rows together. A register is spared a quantile only if all its rows have it at 0."""
         with np.errstate(all="ignore"):
-            order = np.clip(16 * rows.x / self.family.spread(rows), -127, 127).astype(np.int8).argsort(kind="stable")
+            order = (
+                np.clip(16 * rows.x / cast(Array, self.family.spread(rows)), -127, 127)
+                .astype(np.int8)
+                .argsort(kind="stable")
+            )
         values = self.evaluate(statistic, rows.take(order))
         order[order.copy()] = np.arange(order.size)
         return values.T.take(order, axis=-1).T

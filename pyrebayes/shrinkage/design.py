@@ -51,8 +51,8 @@ class Design:
         for (sparse, rows), (gram, each) in itertools.product(self.parts, zip(out, weights, strict=True)):
             if not isinstance(sparse, np.ndarray):
                 weighted = (sparse * each[:, None]).T
-                for basis, columns in self.parts:
+                for basis, at in self.parts:
                     product = weighted @ basis
-                    gram[rows, columns] = product if isinstance(product, np.ndarray) else product.toarray()
-                    gram[columns, rows] = gram[rows, columns].T
+                    gram[rows, at] = product if isinstance(product, np.ndarray) else product.toarray()
+                    gram[at, rows] = gram[rows, at].T
         return out

@@ -202,7 +202,7 @@ class _Scoring:
         self._move(np.zeros(3 * Design(bases).edges[-1]))
 
     def _design(self, used: Mask | None) -> Design:
-        return Design(self.bases, None if used is None else used.reshape(3, -1).any(axis=0))
+        return Design(self.bases, None if used is None else np.asarray(used.reshape(3, -1).any(axis=0)))
 
     def _move(self, slopes: Array) -> None:
         self.slopes, self.fitted = slopes, self.origin + self._design(slopes != 0).times(slopes.reshape(3, -1))
