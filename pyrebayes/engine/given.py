@@ -12,7 +12,7 @@ from pyrebayes.inputs import grids
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Outline, Source
 from pyrebayes.priors.posterior import Posterior
-from pyrebayes.priors.prior import Prior, tidy
+from pyrebayes.priors.prior import Prior, quantiles, tidy
 from pyrebayes.quadrature.rule import Rule
 
 
@@ -32,7 +32,7 @@ def require_fit_for(family: Family, prior: Prior) -> Prior:
 
 def _even_grid(prior: Prior, extent: tuple[float, float], count: int) -> Array:
     """Across the prior, but not far beyond the data for the sake of a thin tail. The null falls on a point."""
-    least, low, high, most = prior.ppf([1e-4, 5e-3, 1 - 5e-3, 1 - 1e-4])
+    least, low, high, most = quantiles(prior, 1e-4, 5e-3, 1 - 5e-3, 1 - 1e-4)
     low, high = max(least, min(low, extent[0])), min(most, max(high, extent[1]))
     if low == high:
         low, high = min(low, extent[0]), max(high, extent[1])

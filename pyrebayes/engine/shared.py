@@ -115,15 +115,16 @@ def allow_for(found: Estimate, errors: str, plain: Estimate | None = None, some:
     if standard and reading.lead < _DECISIVE and abs(reading.posed.moments[2, -1]) > _SKEWED:
         reading = _Reading(plain.posterior, rows, bulky := False)
     against = 2 * max(_BEHIND - reading.lead, 0) * standard
+    bulk = reading.posed.bulk
     if some is not None and found.trends.mattered:
         rows = thinned_by(some, Scores.of(found.family, some).z, size=_ROWS)
         rows = rows.weighted(rows.mass * (total / rows.mass.sum()))
         reading.compare(found.posterior, rows)
         reading = max(reading, moved := _Reading(found.posterior, rows, bulky), key=lambda each: each.gain)
-        reading.scores = moved.scores
+        bulk = moved.posed.bulk
     if errors == "shared":
         return reading.alone(found)
-    weight = shared_errors.weight(reading.scores, rows.mass, reading.gain, against)
+    weight = shared_errors.weight(bulk, rows.mass.sum(), reading.gain, against)
     if not weight > _NEGLIGIBLE:
         return found
     null = reading.null._replace(weight=weight, floor=_FLOOR if reading.lead > _DECISIVE else 1.0)

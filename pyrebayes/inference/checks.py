@@ -12,15 +12,17 @@ import math
 from typing import Any, cast
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from pyrebayes.arrays import Array
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.continuous import observations
 from pyrebayes.errors import ModelWarning, warn
+from pyrebayes.families.shapes import NORMAL
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.source import Outline
 from pyrebayes.native.threads import serial_blas
+from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.empirical_null import Scores
 from pyrebayes.shrinkage.carried_noise import Leak
 
@@ -94,17 +96,22 @@ class Predictive:
             (priors.atoms, 0.0, priors.probabilities),
             *([] if priors.bumps is None else [priors.bumps[1:]]),
         ]
-        shapes = [np.broadcast_arrays(*part, rows.x)[:3] for part in parts]
+        count = max(part[2].shape[1] for part in parts)  # one for all the rows, unless trends move the prior
+        shapes = [np.broadcast_arrays(*part, np.empty(count))[:3] for part in parts]
         centres, widths, masses = (np.concatenate(each) for each in zip(*shapes, strict=True))
         heavy = masses.max(axis=1) > 1e-7
-        sigmas, chances = self.scores.sigmas, self.scores.chances
-        self.centres, self.sizes = centres[heavy], np.hypot(widths[heavy], sigmas[:, None])
-        self.masses = masses[heavy] * (np.ones((1, 1, 1)) if chances is None else chances[:, None])
+        sigmas, chances = self.scores.sigmas[:, None], self.scores.chances
+        sizes = sigmas * np.sqrt(1 + np.minimum(widths[heavy] / sigmas, 1e150) ** 2)
+        masses = masses[heavy] * (np.ones((1, 1, 1)) if chances is None else chances[:, None])
+        #: A row for each error and component.
+        self.centres, self.sizes, self.masses = (
+            each.reshape(-1, len(rows)) for each in np.broadcast_arrays(centres[heavy], sizes, masses, rows.x)[:3]
+        )
         self.se = np.broadcast_to(cast(Any, found.family.spread(rows)), len(rows))
         self.edge = found.family.min_z * self.se
 
     def cdf(self, x: Array, sign: float = 1.0) -> Array:
-        return (self.masses * ndtr(sign * (x - self.centres) / self.sizes)).sum(axis=(0, 1))
+        return Bumps(NORMAL, self.centres, self.sizes, self.masses).tail(x, upper=sign < 0)
 
     def within(self, size: Array) -> Array:
         return self.cdf(size) - self.cdf(-size)
@@ -158,7 +165,7 @@ class Predictive:
         widths = np.hypot(self.sizes, 0.5 * self.se)
         expected = self.shares @ (
             self.masses * 0.5 * self.se / widths * np.exp(-0.5 * (self.centres / widths) ** 2)
-        ).sum((0, 1))
+        ).sum(axis=0)
         seen = self.shares @ np.exp(-2 * (self.rows.x / self.se) ** 2)
         short = (expected - seen) * math.sqrt(self.count / (0.7 * expected + 1e-300))
         sided = min(self.shares @ (self.rows.x < 0), self.shares @ (self.rows.x > 0)) > 0.05

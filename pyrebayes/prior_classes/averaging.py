@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from pyrebayes.arrays import Array, Mask
+from pyrebayes.arrays import Array, Mask, block_rows
 from pyrebayes.prior_classes.candidates import Claim
 from pyrebayes.prior_classes.members import Member
 from pyrebayes.prior_classes.observations import Observations
@@ -132,15 +132,17 @@ def _loosened(data: Observations, prior: Prior) -> Prior:
 
     Among c like rows, the pull towards their centre falls by the factor 1 - 1 / c, as if that had a flat prior.
     """
-    widths = prior.widths.copy()
-    for at in np.flatnonzero(widths):
-        errors = np.hypot(data.errors, widths[at])
-        logs = -0.25 * np.minimum(((data.places - data.scale.place(prior.centres[at])) / errors) ** 2, 1e300)
-        precisions = np.exp(logs - logs.max()) * (widths[at] / errors) ** 2
-        total = data.counts @ precisions
-        rows = total**2 / (data.counts @ precisions**2)
-        added = np.nan_to_num(1 / (total * max(1 - 1 / rows, 0.05)), posinf=0.0)
-        widths[at] = max(widths[at], min(widths[at] * math.sqrt(0.9 + added), data.scale.widest))
+    widths, places, wide = prior.widths.copy(), data.scale.place(prior.centres), np.flatnonzero(prior.widths)
+    step = block_rows(4 * len(data.rows))
+    for at in (wide[first : first + step] for first in range(0, wide.size, step)):
+        own = widths[at, None]
+        seen = 1 / (1 + np.minimum(data.errors / own, 1e150) ** 2)
+        logs = np.minimum(np.abs(data.places - places[at, None]) / own, 1e150) ** 2 * (-0.25 * seen)
+        precisions = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -345)) * seen
+        total = precisions @ data.counts
+        rows = total**2 / (precisions**2 @ data.counts)
+        added = np.nan_to_num(1 / (total * np.maximum(1 - 1 / rows, 0.05)), posinf=0.0)
+        widths[at] = np.maximum(widths[at], np.minimum(widths[at] * np.sqrt(0.9 + added), data.scale.widest))
     return tidy(mixture(prior.centres, prior.masses, widths, data.shape, prior.label))
 
 

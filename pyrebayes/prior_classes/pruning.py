@@ -43,8 +43,8 @@ def pruned(data: Observations, prior: Prior) -> Prior:
     matrix, weights = matrix[usable] / target[usable, None], weights[usable] / weights[usable].sum()
     costs = np.maximum(weights @ matrix, 1e-100)
     matrix /= costs
-    found, bound, whole = None, np.inf, Posterior(data.family, prior)
-    means, leeway = whole.evaluate(RowPosteriors.mean, data.rows), _LEEWAY * whole.evaluate(RowPosteriors.sd, data.rows)
+    found, bound = None, np.inf
+    means, sds = Posterior(data.family, prior).evaluate(lambda each: np.c_[each.mean(), each.sd()], data.rows).T
     for tolerance in np.geomspace(1e-1, 1e-6, 11):
         if bound <= tolerance:  # the solver would stop where it is
             continue
@@ -61,7 +61,8 @@ def pruned(data: Observations, prior: Prior) -> Prior:
             )
             # A lone row's density can be kept by a bump in the wrong place.
             if not (
-                np.abs(Posterior(data.family, tidy(fewer)).evaluate(RowPosteriors.mean, data.rows) - means) > leeway
+                np.abs(Posterior(data.family, tidy(fewer)).evaluate(RowPosteriors.mean, data.rows) - means)
+                > _LEEWAY * sds
             ).any():
                 return fewer
     return prior

@@ -50,19 +50,32 @@ def _moments(z: Array, weights: Array) -> Array:
     return np.array([weights @ z, math.log(spread), weights @ (squares * off) / spread, weights @ squares**2])
 
 
-def _window(z: Array, counts: Array, reach: float) -> tuple[float, float]:
-    """The normal's mean and sd that match the z-scores in a Gaussian window of `reach` sds (Windham 1995)."""
+def _windows(z: Array, counts: Array, reaches: Array) -> Array:
+    """The normal's mean and sd that match the z-scores in a Gaussian window of so many sds (Windham 1995).
+
+    There is a row of counts, and one of the answer, for each of the `reaches`.
+    """
     order = np.argsort(z, kind="stable")
-    low, mean, high = np.interp(
-        [0.25, 0.5, 0.75], (np.cumsum(counts[order]) - counts[order] / 2) / counts.sum(), z[order]
-    )
-    spread = max((high - low) / 1.349, 0.5)
+    below = (np.cumsum(counts[:, order], axis=1) - counts[:, order] / 2) / counts.sum(axis=1, keepdims=True)
+    low, mean, high = np.array([np.interp([0.25, 0.5, 0.75], each, z[order]) for each in below]).T
+    spread, squares = np.maximum((high - low) / 1.349, 0.5), (z - mean[:, None]) ** 2
     for _ in range(25):
-        logs = -0.5 * ((z - mean) / (reach * spread)) ** 2
-        weights = counts * np.exp(logs - logs.max())
-        mean = weights @ z / weights.sum()
-        spread = max(math.sqrt(weights @ (z - mean) ** 2 / weights.sum() * (1 + reach**-2)), 0.5)
-    return float(mean), spread
+        logs = (squares - squares.min(axis=1, keepdims=True)) * (-0.5 / (reaches * spread) ** 2)[:, None]
+        weights, before = counts * np.exp(np.maximum(logs, -690)), (mean, spread)
+        total = weights.sum(axis=1)
+        squares = (z - (mean := weights @ z / total)[:, None]) ** 2
+        spread = np.maximum(np.sqrt(np.einsum("wi,wi->w", weights, squares) / total * (1 + reaches**-2)), 0.5)
+        if np.abs([mean - before[0], spread - before[1]]).max() < 1e-7:
+            break
+    return np.column_stack([mean, spread])
+
+
+class Bulk(NamedTuple):
+    """The mean of the bulk of the z-scores, and its sd among the precise rows and among the imprecise."""
+
+    mean: float
+    precise: float
+    imprecise: float
 
 
 def _shape(mean: float, spread: float, skewness: float) -> Array:
@@ -72,9 +85,9 @@ def _shape(mean: float, spread: float, skewness: float) -> Array:
     return np.array([[mean - spread * ratio], [scale], [delta / math.sqrt(1 - delta**2)]])
 
 
-def _bulk(z: Array, counts: Array) -> tuple[float, float, float] | None:
-    """The moments of the skew normal that matches the bulk of the z-scores, unless they have lighter tails than it."""
-    (mean, spread), grid, noise = _window(z, counts, 2.0), np.linspace(-9, 9, 91), counts.sum() ** -0.5
+def _skewed(z: Array, counts: Array, mean: float, spread: float) -> tuple[float, float, float] | None:
+    """The moments of the skew normal that matches the z-scores in this window, unless their tails are lighter."""
+    grid, noise = np.linspace(-9, 9, 91), counts.sum() ** -0.5
     logs = -(((z - mean) / spread) ** 2) / 8
     seen, found = _moments((z - mean) / spread, counts * np.exp(logs - logs.max())), np.zeros(3)
     seen[2] = np.sign(seen[2]) * max(abs(seen[2]) - 2.25 * noise, 0)  # 1.5 standard errors are taken for chance
@@ -102,6 +115,7 @@ class NullProblem(NamedTuple):
     band_means: Array | None
     #: Flat over the large effects, with the share of nulls at which the `trends` were fitted.
     start: Prior
+    bulk: Bulk
 
     @property
     def shapes(self) -> Array:
@@ -148,35 +162,27 @@ class NullProblem(NamedTuple):
         return EstimatedNull(*parts, bool(self.trends.mattered), moments)
 
 
-def _ranks(scores: Scores, counts: Array) -> tuple[float, float]:
-    logs = np.log(scores.typical)
-    middle = float(np.average(logs, weights=counts))
-    return middle, math.sqrt(np.average((logs - middle) ** 2, weights=counts)) + 1e-6
-
-
-def _band_spread(scores: Scores, counts: Array, band: int) -> float:
-    """The sd of the bulk of the z-scores, among the precise rows (0) or the imprecise ones (2) if there are enough."""
-    ranks = _ranks(scores, counts)
-    banded = counts.sum() >= _FEW and ranks[1] > 1e-3
-    return _window(scores.z, counts * bands(scores.typical, *ranks)[band] ** 2 if banded else counts, 1.5)[1]
-
-
 def posed_on(family: Family, trends: Trends, null_share: float, rows: Rows, scores: Scores, bulky: bool) -> NullProblem:
-    """The rows' weights are counts. The `trends` were fitted with this share of nulls. `bulky` allows the `_bulk`."""
-    counts, (middle, width) = rows.mass, _ranks(scores, rows.mass)
-    ranks, banded = (middle, width), counts.sum() >= _FEW and width > 1e-3
-    means = np.average(bands(scores.typical, *ranks), axis=1, weights=counts)[:, None] if banded else None
-    steps = math.floor(np.clip(_REACH * _band_spread(scores, counts, 2), 1.61, 6.0) / 0.4)
+    """The rows' weights are counts. The `trends` were fitted with this share of nulls. `bulky` allows `_skewed`."""
+    counts, logs = rows.mass, np.log(scores.typical)
+    middle = float(counts @ logs / counts.sum())
+    ranks = middle, math.sqrt(counts @ (logs - middle) ** 2 / counts.sum()) + 1e-6
+    shares = bands(scores.typical, *ranks) if counts.sum() >= _FEW and ranks[1] > 1e-3 else None
+    means = None if shares is None else (shares @ counts / counts.sum())[:, None]
+    ends = [counts, counts] if shares is None else counts * shares[::2] ** 2
+    wide, whole, *by_band = _windows(scores.z, np.array([counts, counts, *ends]), np.array([2.0, 1.5, 1.5, 1.5]))
+    bulk = Bulk(whole[0], by_band[0][1], by_band[1][1])
+    steps = math.floor(np.clip(_REACH * bulk.imprecise, 1.61, 6.0) / 0.4)
     narrow = [(0.4 * step, _NARROW, 0.0) for step in range(-steps, steps + 1)]
-    bulk = _bulk(scores.z, counts) if bulky else None
-    moments = np.array([(0.0, 1.0, 0.0), *narrow, *([] if bulk is None else [bulk])]).T
+    skewed = _skewed(scores.z, counts, *wide) if bulky else None
+    moments = np.array([(0.0, 1.0, 0.0), *narrow, *([] if skewed is None else [skewed])]).T
     least = _LARGE * math.exp(middle)
     reach = max(np.abs(rows.x).max(), 4 * least)
     widths, centres = rungs(least, reach), rungs(2 * least, reach, 1.3)
     centres, widths = np.r_[0, 0 * widths, centres, -centres], np.r_[0, widths, 0.2 * centres, 0.2 * centres]
     share = float(np.clip(null_share, 0.5, 0.999))
     start = mixture(centres, np.r_[share, np.full(centres.size - 1, (1 - share) / (centres.size - 1))], widths, NORMAL)
-    return NullProblem(family, trends, moments, ranks, means, start)
+    return NullProblem(family, trends, moments, ranks, means, start, bulk)
 
 
 def solve(posed: NullProblem, rows: Rows, scores: Scores) -> Array:
@@ -187,7 +193,7 @@ def solve(posed: NullProblem, rows: Rows, scores: Scores) -> Array:
     return solvers.solve(matrix, counts / counts.sum(), solvers.Settings("auto", tolerance, tolerance)).masses
 
 
-def weight(scores: Scores, counts: Array, gain: float, against: float) -> float:
+def weight(bulk: Bulk, total: float, gain: float, against: float) -> float:
     """The chance that the errors are shared, where that model adds `gain` a row to the log-likelihood.
 
     Its log odds are F (1 - (m / M)**4 - (log s / log S)**4) + n gain - `against`, where F, M and S are `_FAITH`,
@@ -197,7 +203,6 @@ def weight(scores: Scores, counts: Array, gain: float, against: float) -> float:
     real effects stand out most in those, and shared errors least, since they inflate the standard errors too. So s is
     less again by the factor by which the imprecise rows' is greater.
     """
-    mean, spread, total = _window(scores.z, counts, 1.5)[0], _band_spread(scores, counts, 0), counts.sum()
-    spread *= min(spread / _band_spread(scores, counts, 2), 1)
+    mean, spread = bulk.mean, bulk.precise * min(bulk.precise / bulk.imprecise, 1)
     odd = (mean / _EVEN_SHIFT) ** 4 + (math.log(max(spread, 1)) / math.log(_EVEN_SPREAD)) ** 4
     return float(expit(_FAITH * (1 - odd) + min(gain / (1 / _WORTH + 2 / total), 4.0) - against))

@@ -10,6 +10,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Numbers, block_rows, frozen
 from pyrebayes.families.shapes import NORMAL, SHAPES, Shape
 from pyrebayes.inputs.columns import NON_NEGATIVE, PROBABILITY, as_numeric, require_within, vector
+from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
@@ -141,8 +142,13 @@ def tidy(prior: Prior) -> Prior:
     keys = prior.centres[kept] if prior.shape is None else np.column_stack([prior.widths, prior.centres])[kept]
     masses = prior.masses[kept]
     if keys.ndim > 1 or not (keys[1:] > keys[:-1]).all():
-        keys, slot = np.unique(keys, axis=0, return_inverse=True)
-        masses = np.asarray(np.bincount(slot.ravel(), masses), dtype=np.float64)
+        columns = keys.reshape(len(keys), -1)
+        order, firsts = np.lexsort(columns.T[::-1]), np.ones(len(keys), dtype=bool)
+        firsts[1:] = (columns[order[1:]] != columns[order[:-1]]).any(axis=1)
+        keys, masses = (
+            keys[order[firsts]],
+            np.asarray(np.bincount(firsts.cumsum() - 1, masses[order]), dtype=np.float64),
+        )
     if prior.shape is None:
         return mixture(keys, masses / masses.sum(), label=prior.label)
     return mixture(keys[:, 1], masses / masses.sum(), keys[:, 0], SHAPES[prior.shape], prior.label)
@@ -157,6 +163,12 @@ def copies(prior: Prior, count: int) -> Mixtures:
         return Mixtures(centres, masses, None)
     bumps = Bumps.of(SHAPES[prior.shape], centres[atoms:], widths[atoms:], masses[atoms:])
     return Mixtures(centres[:atoms], masses[:atoms], bumps)
+
+
+def quantiles(prior: Prior, *levels: float) -> Array:
+    """A few, of a `tidy` prior, at levels strictly between 0 and 1."""
+    each = copies(prior, 1 if kernels.describe else len(levels))
+    return each.describe(levels, signed=False)[0, 2:] if kernels.describe else each.quantile(np.array(levels))
 
 
 def describe(prior: Prior) -> str:

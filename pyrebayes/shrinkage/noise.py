@@ -44,7 +44,7 @@ def scales(variances: Prior, se: Array, df: Array) -> tuple[Array, Array]:
     left, level = np.floor(place), df.view(np.int64) >> _DROPPED
     low, high, right = _df_at(level), _df_at(level + 1), place - left
     keys, up = level * _PLACES + left.astype(np.int64) + _PLACES // 2, (df - low) / (high - low)
-    corners = [(keys + _PLACES * at, share) for at, share in enumerate([1 - up, up] if up.any() else [1.0])]
+    corners = [(keys + _PLACES * at, share) for at, share in enumerate([1 - up, up][: 1 + bool(up.any())])]
     corners = [(key + side, share * part) for key, share in corners for side, part in enumerate([1 - right, right])]
     table, slots = _worked_out(np.hstack([variances.centres, variances.masses, variances.widths]).tobytes()).find(
         np.array([key for key, _ in corners])

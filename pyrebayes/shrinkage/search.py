@@ -22,7 +22,7 @@ from pyrebayes.inputs.rows import Rows
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.covariates import LOG_SE
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
-from pyrebayes.priors.prior import mixture, tidy
+from pyrebayes.priors.prior import mixture, quantiles, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
 from pyrebayes.shrinkage.all_levels import on_all_rows, rows_for
 from pyrebayes.shrinkage.carried_noise import Leak
@@ -69,7 +69,7 @@ def _residuals(model: Posterior, rows: Rows, error: float) -> Array:
         mixture(fitted.centres, fitted.masses, np.where(null, 0, np.hypot(fitted.widths, 1e-3 * error)), NORMAL)
     )
     alive = tidy(mixture(prior.centres, prior.masses * (prior.widths > 0), prior.widths, NORMAL))
-    marks = alive.ppf([0.1, 0.5, 0.9])
+    marks = quantiles(alive, 0.1, 0.5, 0.9)
 
     def statistic(posteriors: RowPosteriors) -> Array:
         before = trends.priors(prior, posteriors.rows)

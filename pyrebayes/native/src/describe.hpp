@@ -85,7 +85,7 @@ class NormalBumps {
         // Beyond nine widths a bump has 1e-19 of its mass, which only a small tail can feel.
         const Wide reach = if_below(level, all(1e-3), all(39), all(9));
         Wide last = all(kInf);
-        for (size_t round = 0; round < 4000 && any_positive(active); ++round) {
+        for (size_t round = 0; round < 4000 && any_below(zero, active); ++round) {
             Wide cdf = zero, density = zero, slope = zero, bend = zero;  // derivatives are in units of `spread`
             Wide rough = zero;                                           // about a bound on the next one
             const Wide at = side * t, least = if_below(zero, active, all(1e-17) * tail, all(kInf));
@@ -93,7 +93,7 @@ class NormalBumps {
                 const Wide z = (at - centres_[k]) * (side * rates_[k]), whole = if_below(least, shares_[k], shares_[k], zero);
                 const Wide share = if_below(magnitude(z), reach, whole, zero);
                 cdf = cdf + if_below(z, reach, zero, whole);
-                if (!any_positive(share)) continue;
+                if (!any_below(zero, share)) continue;
                 const Tails tails(z);
                 const Wide rate = if_below(zero, share, spread * rates_[k], zero), height = share * rate * tails.bell;
                 const Wide pull = if_below(zero, share, z * rate, zero), fall = height * pull;
@@ -181,7 +181,7 @@ void describe(const Components atoms, const Components bumps, const Vector& leve
                 under = if_below(cdf, goal, under, beneath[a]);
             }
             const Wide needed = all(levels[q]) - before + undefined, wanted = if_below(needed, under, all(1), zero);
-            if (K && any_positive(wanted)) answer = if_below(needed, under, wide.at(needed, smooth, wanted), answer);
+            if (K && any_below(zero, wanted)) answer = if_below(needed, under, wide.at(needed, smooth, wanted), answer);
             answer = answer + undefined;
             put(&answer, 1, out + (q + 2) * n, i, n);
         }

@@ -45,7 +45,6 @@ CORE_INLINE Wide if_below(Wide a, Wide b, Wide yes, Wide no) {
 CORE_INLINE bool any_below(Wide a, Wide b) { return any_below(a.low, b.low) || any_below(a.high, b.high); }
 CORE_INLINE Wide bits_to_exponent(Wide a) { return {to_exponent(to_bits(a.low)), to_exponent(to_bits(a.high))}; }
 CORE_INLINE Wide exponent_bits(Wide a) { return {exponent_of(to_bits(a.low)), exponent_of(to_bits(a.high))}; }
-CORE_INLINE bool any_positive(Wide a) { return any_below(all(0), a.low) || any_below(all(0), a.high); }
 CORE_INLINE double highest(Wide a) {
     return fold(greater(a.low, a.high), [](double x, double y) { return greater(x, y); });
 }
