@@ -28,9 +28,11 @@ ANY_SHAPE = np.hstack([ONE_PEAK * [[1], [1], [0.3]], [np.linspace(-1.5, 1.5, 7),
 CAPS, _VAGUE = (math.inf, 2.0, 4.0), (10.0, 2.0)
 #: A kept covariate's categories are not shrunk unless there are more than this.
 _UNSHRUNK = 20
-#: Round caps on the rounds, and on the choices beyond one for each set. While choices change nothing, they are made
-#: only every so many rounds, and at the end.
-_MOST_ROUNDS, _MOST_CHOICES, _PAUSE = 40, 13, 6
+#: Round caps on the rounds, and on the choices beyond one for each set.
+_MOST_ROUNDS, _MOST_CHOICES = 40, 13
+#: With more rows than this, a round is costly and EM takes too many. The masses then move with the constants, and while
+#: choices change nothing they are made only every so many rounds, and at the end. Round figures.
+MANY, _PAUSE = 10_000, 6
 #: A round gains no more than this once the fit has settled. A round figure, far under the search's margins.
 _SETTLED = 0.02
 #: Far from the peak, squared slopes can understate the curvature in a log or a logit. So this share of the slope is
@@ -198,6 +200,7 @@ class _Scoring:
 
     def __init__(self, model: WorkingModel, bases: Sequence[Any], origin: Array, roles: Sequence[int]) -> None:
         self.model, self.bases, self.origin, self.roles = model, bases, origin, list(roles)
+        self.many = model.counts.size > MANY
         self.pairs = [(a, b) for a in roles for b in roles if a <= b]
         self._move(np.zeros(3 * Design(bases).edges[-1]))
 
@@ -246,11 +249,15 @@ class _Scoring:
             self._move(self.slopes * kept)
         system, step = information + np.diag(np.where(kept, precisions, 0)), np.zeros(kept.size)
         slope, logs = target - system @ self.slopes, [2 * width - 1, 3 * width - 1]
-        system[logs, logs] += _DAMPING * np.abs(slope[logs])
+        system[logs, logs] += self.many * _DAMPING * np.abs(slope[logs])
         step[kept] = np.linalg.solve(system[np.ix_(kept, kept)], slope[kept])
-        if step @ slope < _SETTLED / 10:
+        if self.many and step @ slope < _SETTLED / 10:
             return 0.0
         return self._climb(step, self._design(kept).times(step.reshape(3, -1)), 0 * self.model.masses, precisions)
+
+    def reweigh(self) -> float:
+        gain, self.here = self.model.reweigh(self.here[2]), self.model.at(self.fitted)
+        return gain
 
     def reshape(self, precisions: Array) -> float:
         """The masses trade against the constants, so they move together. Squared slopes stand for the information."""
@@ -315,10 +322,11 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
         precisions = _precisions(sets, sizes, fixed)
         kept, changed = np.isfinite(precisions), (before != (sizes > 0)).any()
         gain = scoring.step(information, target, precisions)
-        settled = not max(gain, 0.2 * scoring.reshape(precisions)) > _SETTLED and not changed
+        gain = max(gain, 0.2 * (scoring.reshape(precisions) if scoring.many else scoring.reweigh()))
+        settled = not gain > _SETTLED and not changed
         if round_ > 2 and settled and (chooses or not choices):
             break
-        due = round_ > 1 and (changed or settled)
+        due = round_ > 1 and (changed or settled or not scoring.many)
 
     covariance = np.linalg.inv(information[np.ix_(kept, kept)] + np.diag(precisions[kept]))
     slopes, fitted, (height, pulls, _) = scoring.slopes, scoring.fitted, scoring.here

@@ -32,6 +32,7 @@ from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
 from pyrebayes.shrinkage.regression import (
     ANY_SHAPE,
     HURDLE,
+    MANY,
     ONE_PEAK,
     Block,
     Regression,
@@ -49,8 +50,8 @@ _MARGIN = 3.0
 _NULL_MARGIN = 3.0
 #: What the freer of the two working priors must add to the log-likelihood.
 _SHAPE_MARGIN = 4.0
-#: Where trends leave under this share of nulls, and those do not earn their place, no other shape or trend is tried
-#: with them. A round figure.
+#: Where trends leave under this share of many rows null, and those do not earn their place, no other shape or trend is
+#: tried with a null. A round figure.
 _TRACE = 0.02
 #: Covariates are chosen and their trends fitted on about this many rows at most. The prior is fitted on all.
 _SEARCH_ROWS = 50_000
@@ -198,7 +199,7 @@ class TrendSearch:
         sets_null_apart = any(each.any() for role in (0, 2) for each in found.slopes[role][:-1])
         if self.kind == "sparse" or not (self.anchored and sets_null_apart):
             return found, self.anchored
-        if expit(found.fitted[2]).mean() < _TRACE and wins(free := fitted(False, ONE_PEAK)):
+        if len(self.rows) > MANY and expit(found.fitted[2]).mean() < _TRACE and wins(free := fitted(False, ONE_PEAK)):
             self._dispelling = set(map(id, blocks))
             return free, False
         # The null's share will be read from this fit, where it would stand in for any skew or second peak.
