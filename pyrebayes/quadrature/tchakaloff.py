@@ -22,6 +22,8 @@ Chart = Callable[[Rows], Sequence[Array]]
 
 #: A round limit, since the work grows as the cube of the number of moments. It is degree 75 in two dimensions.
 MOST_MOMENTS = 3000
+#: Blocks are thinned to this fraction of their rows, and again once so many have gathered. Tuned on `HGmix` at n=1e7.
+_ROUGHLY, _WAITING = 8, 1 << 17
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,16 +38,22 @@ class Cells:
     #: Whole, because a chart may jump between unit cubes.
     fineness: int = 1
 
-    def thin(self, rows: Rows) -> Rows:
-        axes = [np.ascontiguousarray(axis * self.fineness) for axis in self.chart(rows) if np.ndim(axis)]
-        index, weights = kernels.recombine(axes, rows.weights, self.degree)
+    def thin(self, rows: Rows, room: int = 0) -> Rows:
+        """With `room` for more rows than the moments need, it stops early."""
+        axes = [axis if self.fineness == 1 else axis * self.fineness for axis in self.chart(rows) if np.ndim(axis)]
+        index, weights = kernels.recombine(list(map(np.ascontiguousarray, axes)), rows.weights, self.degree, room)
         return rows.take(index).weighted(weights)
 
-    def merge(self, one: Rows, other: Rows) -> Rows:
-        return self.thin(Rows.concatenate([one, other]))
+    def _roughly(self, rows: Rows) -> Rows:
+        return self.thin(rows, len(rows) // _ROUGHLY)
+
+    def _merge(self, one: Rows, other: Rows) -> Rows:
+        rows = Rows.concatenate([one, other])
+        return rows if len(rows) <= _WAITING else self._roughly(rows)
 
     def summarise(self, source: Source) -> Rows:
-        return source.fold(self.thin, self.merge)
+        """Each halving of a cell has a fixed cost, however few its rows. So the last few are made once, for all blocks."""
+        return self.thin(source.gather() if source.n <= _WAITING // 2 else source.fold(self._roughly, self._merge))
 
 
 def tchakaloff(source: Source, chart: Chart, degree: int) -> Rows:

@@ -98,13 +98,13 @@ inline void bind_scans(nb::module_& m) {
         "columns"_a, "weights"_a.none(), "limit"_a);
     m.def(
         "recombine",
-        [](std::vector<Column> axes, Weights weights, size_t degree) {
+        [](std::vector<Column> axes, Weights weights, size_t degree, size_t room) {
             const auto data = pointers(axes);
             const double* w = pointer(weights, axes[0].size());
-            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree); });
+            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree, room); });
             return nb::make_tuple(give(std::move(s.index)), give(std::move(s.weights)));
         },
-        "axes"_a, "weights"_a.none(), "degree"_a);
+        "axes"_a, "weights"_a.none(), "degree"_a, "room"_a = 0);
 }
 
 }  // namespace core

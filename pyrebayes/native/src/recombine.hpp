@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <utility>
 
 #include "distinct.hpp"
@@ -19,22 +20,26 @@ class Recombiner {
         sum_store_.reset(terms_ * groups_);
         sums_ = sum_store_.data();
         tableau_.reset(height_ * groups_);
+        factors_.resize(groups_);
     }
     size_t terms() const { return terms_; }
 
-    // Thins n points in place and returns how many stay. Each round deals the points into twice as many
-    // groups as there are moments and drops half the groups, so the work is linear in n.
-    size_t reduce(const std::vector<double*>& points, double* weights, int64_t* index, size_t n) {
+    // Thins n points in place, until no more than `enough` or than the moments stay, and returns how many. Each round
+    // deals the points into twice as many groups as there are moments and drops half, so the work is linear in n.
+    size_t reduce(const std::vector<double*>& points, double* weights, uint32_t* index, size_t n, size_t enough) {
         for (double* axis : points) stretch(axis, n);
-        for (bool last = false; !last;) {
-            last = n <= groups_;
+        while (n > std::max(enough, terms_)) {
             const size_t used = std::min(n, groups_);
             accumulate(points, weights, n);
             eliminate(used);
             if (!keeps_moments(used)) eliminate_stably(used);
+            size_t kept = 0;
+            survivors_.resize(used);
+            for (size_t g = 0; g < used; ++g) survivors_[kept] = g, kept += mass_[g] > 0;
+            survivors_.resize(kept);
             for (size_t g : survivors_) mass_[g] /= sums_[g];
             for (double* axis : points) compact(axis, n, [](double value, size_t) { return value; });
-            compact(index, n, [](int64_t value, size_t) { return value; });
+            compact(index, n, [](uint32_t value, size_t) { return value; });
             n = compact(weights, n, [&](double value, size_t g) { return value * mass_[g]; });
         }
         return n;
@@ -133,27 +138,58 @@ class Recombiner {
 
     double* column(size_t g) { return tableau_.data() + g * height_; }
 
-    // Clears `row` from a few columns at once, which share the loads of `lead`.
+    // Takes multiples of a few registers of `lead`, from `first` on, from every waiting column.
     template <size_t kCount>
-    void clear(size_t row, const double* lead, double inverse, const size_t* others) {
-        double *targets[kCount], factors[kCount];
-        for (size_t c = 0; c < kCount; ++c) factors[c] = (targets[c] = column(others[c]))[row] * inverse;
-        for (size_t i = 0, end = terms_; i < end; i += kLanes) {
-            const Lanes value = load(lead + i);
-            for (size_t c = 0; c < kCount; ++c)
-                store(targets[c] + i, fused(all(-factors[c]), value, load(targets[c] + i)));
+    void subtract(const double* lead, size_t first) {
+        Lanes values[kCount];
+        for (size_t k = 0; k < kCount; ++k) values[k] = load(lead + first + k * kLanes);
+        double* const *const columns = waiting_.data(), *const factors = factors_.data();
+        for (size_t c = 0, end = waiting_.size(); c < end; ++c) {
+            double* const target = columns[c] + first;
+            const Lanes factor = all(factors[c]);
+            for (size_t k = 0; k < kCount; ++k)
+                store(target + k * kLanes, fused(factor, values[k], load(target + k * kLanes)));
         }
-        for (size_t c = 0; c < kCount; ++c) targets[c][row] = factors[c];
     }
 
-    // Makes group g the basic variable of `row` in every column that is still waiting.
-    void pivot(size_t row, size_t g) {
-        const double *lead = column(g), inverse = 1 / lead[row];
-        size_t done = 0;
-        for (; done + 4 <= waiting_.size(); done += 4) clear<4>(row, lead, inverse, &waiting_[done]);
-        for (; done < waiting_.size(); ++done) clear<1>(row, lead, inverse, &waiting_[done]);
-        basic_[row] = static_cast<int64_t>(g);
+    // Copies a row of the waiting columns to `factors_`, and returns where it is largest.
+    size_t read_row(size_t row) {
+        uint64_t best = 0;  // an entry's size, with its place in the low bits
+        double* const *const columns = waiting_.data(), *const factors = factors_.data();
+        for (size_t c = 0, end = waiting_.size(); c < end; ++c)
+            best = std::max<uint64_t>(best, to_bits(factors[c] = columns[c][row]) >> 23 << 24 | c);
+        return best & 0xFFFFFF;
+    }
+
+    // Makes the group of the column `lead` the basic one of `row`, which has been read. The column is used up.
+    void pivot(size_t row, double* lead) {
+        const double inverse = 1 / lead[row];
+        for (size_t i = 0, end = terms_; i < end; i += kLanes) store(lead + i, load(lead + i) * all(-inverse));
+        lead[row] = inverse - 1;
+        size_t first = 0;
+        for (; first + 4 * kLanes < terms_; first += 5 * kLanes) subtract<5>(lead, first);
+        for (; first + 2 * kLanes < terms_; first += 3 * kLanes) subtract<3>(lead, first);
+        for (; first < terms_; first += kLanes) subtract<1>(lead, first);
+        basic_[row] = (lead - column(0)) / static_cast<int64_t>(height_);
+        levels_[row] = mass_[basic_[row]];
         worked(waiting_.size() * height_);
+    }
+
+    // Moves as much of a group's mass as the basis can take. Returns the row that then has none, or `terms_`.
+    size_t unload(const double* direction, double& mass) {
+        double *const levels = levels_.data(), *const ratios = factors_.data();
+        Lanes least = all(kInf);
+        for (size_t i = 0, end = terms_; i < end; i += kLanes) {
+            const Lanes level = load(levels + i), rate = load(direction + i);
+            const Lanes ratio = if_below(fused(all(mass), rate + all(1e-14), level), all(0), level / (all(0) - rate), all(kInf));
+            store(ratios + i, ratio);
+            least = lesser(ratio, least);
+        }
+        const double most = fold(least, [](double a, double b) { return lesser(a, b); }), step = lesser(most, mass);
+        for (size_t i = 0, end = terms_; i < end; i += kLanes)
+            store(levels + i, greater(fused(all(step), load(direction + i), load(levels + i)), all(0)));
+        mass -= step;
+        return most < kInf ? std::find(ratios, ratios + terms_, most) - ratios : terms_;
     }
 
     // Picks a basis among the groups' mean moments, then moves each other group's mass onto it, as the
@@ -164,51 +200,37 @@ class Recombiner {
         for (size_t g = 0; g < used; ++g) {
             if (!(mass_[g] > 0)) continue;
             double* means = column(g);
-            for (size_t t = 0; t < terms_; ++t) means[t] = sums_[t * groups_ + g] / mass_[g];
-            waiting_.push_back(g);
-            worked(terms_);
+            for (size_t t = 0, end = terms_, step = groups_; t < end; ++t) means[t] = sums_[t * step + g];
+            const Lanes mass = all(mass_[g]);
+            for (size_t t = 0, end = terms_; t < end; t += kLanes) store(means + t, load(means + t) / mass);
+            waiting_.push_back(means);
         }
+        worked(used * terms_);
         basic_.assign(terms_, -1);
+        levels_.assign(height_, kInf);
         for (size_t row = 0; row < terms_ && !waiting_.empty(); ++row) {
-            size_t best = 0;
-            double size = 0;
-            for (size_t i = 0; i < waiting_.size(); ++i) {
-                const double entry = std::abs(column(waiting_[i])[row]);
-                best = entry > size ? i : best;
-                size = std::max(size, entry);
-            }
-            worked(waiting_.size());
-            if (size < 1e-13) continue;
-            const size_t g = waiting_[best];
-            waiting_.erase(waiting_.begin() + best);
-            pivot(row, g);
+            const size_t best = read_row(row);
+            if (!(std::abs(factors_[best]) >= 1e-13)) continue;
+            double* const lead = std::exchange(waiting_[best], waiting_.back());
+            waiting_.pop_back();
+            factors_[best] = factors_[waiting_.size()];
+            pivot(row, lead);
         }
         while (!waiting_.empty()) {
-            const size_t g = waiting_.back();
+            double* const lead = waiting_.back();
             waiting_.pop_back();
-            const double* direction = column(g);
-            double step = mass_[g];
-            int64_t blocked = -1;
-            for (size_t row = 0; row < terms_; ++row)
-                if (basic_[row] >= 0 && mass_[basic_[row]] + step * std::min(direction[row] + 1e-14, 0.0) < 0) {
-                    step = -mass_[basic_[row]] / direction[row];
-                    blocked = static_cast<int64_t>(row);
-                }
-            for (size_t row = 0; row < terms_; ++row)
-                if (basic_[row] >= 0) mass_[basic_[row]] = std::max(0.0, mass_[basic_[row]] + step * direction[row]);
-            mass_[g] -= step;
-            if (blocked >= 0) pivot(blocked, g);
+            const size_t row = unload(lead, mass_[(lead - column(0)) / height_]);
+            if (row < terms_) read_row(row), pivot(row, lead);
         }
-        survivors_.clear();
-        for (int64_t g : basic_)
-            if (g >= 0 && mass_[g] > 0) survivors_.push_back(g);
-        std::sort(survivors_.begin(), survivors_.end());
+        mass_.assign(used, 0.0);
+        for (size_t row = 0; row < terms_; ++row)
+            if (basic_[row] >= 0) mass_[basic_[row]] = levels_[row];
     }
 
     // Where points are tied, `eliminate` can pivot on what is only rounding error.
     bool keeps_moments(size_t used) const {
-        Vector change(used, -1.0);
-        for (size_t g : survivors_) change[g] += mass_[g] / sums_[g];
+        Vector change(used);
+        for (size_t g = 0; g < used; ++g) change[g] = (mass_[g] > 0 ? mass_[g] / sums_[g] : 0) - 1;
         const double allowed = 1e-13 * terms_ * std::accumulate(sums_, sums_ + used, 0.0);
         for (size_t t = 0; t < terms_; ++t)
             if (std::abs(dot(sums_ + t * groups_, change.data(), used)) > allowed) return false;
@@ -258,17 +280,16 @@ class Recombiner {
             constrain();
             for (size_t k = 0; k < count; ++k) change(k)[emptied] = 0;
         }
-        survivors_.clear();
-        for (size_t g = 0; g < used; ++g)
-            if (mass_[g] > 0) survivors_.push_back(g);
     }
 
     size_t dimension_, degree_, terms_ = 0, height_, groups_;
     // For each choice of powers on all axes but the last, its terms, in order of the last power.
     std::map<std::vector<size_t>, std::vector<size_t>> runs_;
-    std::vector<size_t> waiting_, survivors_;
+    std::vector<double*> waiting_;
+    std::vector<size_t> survivors_;
     std::vector<int64_t> basic_;
-    Vector mass_;
+    // Each group's mass; that of each row's basic group, or infinity if it has none; and scratch.
+    Vector mass_, levels_, factors_;
     Aligned basis_, sum_store_, tableau_;
     double* sums_;
 };
@@ -312,35 +333,43 @@ inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, 
     return counts;
 }
 
-// A cell with no more points than moments keeps them as they are.
-inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree) {
-    const size_t d = axes.size();
-    std::vector<int32_t> cell(n);
-    std::vector<size_t> ends = number_cells(axes, n, cell.data());
+// out[places[i]] = value(i). Each cell's places ascend, so the line after is the next that it will need.
+template <class T, class Value>
+void deal(const uint32_t* __restrict places, size_t n, T* __restrict out, Value value) {
+    for (size_t i = 0; i < n; ++i) {
+        prefetch(out + places[i], 64);
+        out[places[i]] = value(i);
+    }
+}
+
+// A cell keeps its points as they are if they are no more than the moments, or than its even share of the `room`.
+inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree, size_t room) {
+    // One piece of memory for everything, which the allocator then keeps for the next call.
+    const size_t d = axes.size(), columns = d + (weights != nullptr);
+    const std::unique_ptr<double[]> memory(new double[(columns + 1) * n]);
+    uint32_t *const places = reinterpret_cast<uint32_t*>(memory.get() + columns * n), *const index = places + n;
+    std::fill_n(places, n, 0);
+    std::vector<size_t> ends = number_cells(axes, n, reinterpret_cast<int32_t*>(places));
+    const size_t occupied = ends.size() - std::count(ends.begin(), ends.end(), size_t{0});
     std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), size_t{0});
-    std::vector<uint32_t> order(n);
-    for (size_t i = 0; i < n; ++i) order[ends[cell[i]]++] = static_cast<uint32_t>(i);
+    for (size_t i = 0; i < n; ++i) places[i] = static_cast<uint32_t>(ends[places[i]]++);
+    deal(places, n, index, [](size_t i) { return static_cast<uint32_t>(i); });
+    for (size_t k = 0; k < columns; ++k)
+        deal(places, n, memory.get() + k * n, [from = k < d ? axes[k] : weights](size_t i) { return from[i]; });
 
     Recombiner recombiner(d, degree);
+    const size_t enough = std::max(recombiner.terms(), room / std::max<size_t>(occupied, 1));
     Subset out;
-    Vector scratch;
-    std::vector<int64_t> index;
+    Vector ones;
     std::vector<double*> points(d);
     size_t start = 0;
     for (size_t end : ends) {
         size_t count = end - start;
-        index.assign(order.begin() + start, order.begin() + end);
-        scratch.resize((d + 1) * count);
-        double* masses = scratch.data() + d * count;
-        for (size_t i = 0; i < count; ++i) masses[i] = weights ? weights[index[i]] : 1.0;
-        if (count > recombiner.terms()) {
-            for (size_t k = 0; k < d; ++k) {
-                points[k] = scratch.data() + k * count;
-                for (size_t i = 0; i < count; ++i) points[k][i] = axes[k][index[i]];
-            }
-            count = recombiner.reduce(points, masses, index.data(), count);
-        }
-        out.index.insert(out.index.end(), index.begin(), index.begin() + count);
+        if (!weights) ones.assign(count, 1.0);
+        double* const masses = weights ? memory.get() + d * n + start : ones.data();
+        for (size_t k = 0; k < d; ++k) points[k] = memory.get() + k * n + start;
+        if (count > enough) count = recombiner.reduce(points, masses, index + start, count, enough);
+        out.index.insert(out.index.end(), index + start, index + start + count);
         out.weights.insert(out.weights.end(), masses, masses + count);
         start = end;
     }

@@ -68,11 +68,11 @@ def _eliminate(means: Array, masses: Array) -> Array:
     return masses
 
 
-def _reduce(points: Array, weights: Array, powers: Index) -> tuple[Index, Array]:
+def _reduce(points: Array, weights: Array, powers: Index, enough: int) -> tuple[Index, Array]:
     span = np.ptp(points, axis=1, keepdims=True)
     points = 2 * (points - points.min(axis=1, keepdims=True)) / np.where(span > 0, span, 1) - 1
     index, groups = np.arange(weights.size), 2 * len(powers)
-    while True:
+    while index.size > enough:
         sums = np.zeros((min(groups, index.size), len(powers)))
         for start in range(0, index.size, 16 * groups):
             checkpoint()
@@ -84,26 +84,25 @@ def _reduce(points: Array, weights: Array, powers: Index) -> tuple[Index, Array]
             sums += terms.reshape(-1, *sums.shape).sum(axis=0)
         group = np.arange(index.size) % groups
         weights = weights / sums[group, 0] * _eliminate((sums / sums[:, :1]).T, sums[:, 0])[group]
-        last = index.size <= groups
         index, weights = index[weights > 0], weights[weights > 0]
-        if last:
-            return index, weights
+    return index, weights
 
 
 @serial_blas
-def recombine(axes: list[Array], weights: Array | None, degree: int) -> tuple[Index, Array]:
+def recombine(axes: list[Array], weights: Array | None, degree: int, room: int = 0) -> tuple[Index, Array]:
     """Positions and new weights of a few points from each unit cell, with its moments up to `degree`.
 
-    `axes` holds the points' coordinates. A cell with no more points than moments keeps them all.
+    `axes` holds the points' coordinates. A cell is thinned only until it has no more points than moments, or than its
+    even share of the `room`.
     """
     powers = np.array([p for p in itertools.product(range(degree + 1), repeat=len(axes)) if sum(p) <= degree])
     weights = np.ones(axes[0].size) if weights is None else weights
     _, cell = number_rows([np.floor(axis) for axis in axes])
-    positions, masses = [], []
+    positions, masses, enough = [], [], max(len(powers), room // (cell.max(initial=0) + 1))
     for members in np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1]):
         kept, mass = np.arange(members.size), weights[members]
-        if members.size > len(powers):
-            kept, mass = _reduce(np.array([axis[members] for axis in axes]), mass, powers)
+        if members.size > enough:
+            kept, mass = _reduce(np.array([axis[members] for axis in axes]), mass, powers, enough)
         positions.append(members[kept])
         masses.append(mass)
     return np.concatenate(positions), np.concatenate(masses)
