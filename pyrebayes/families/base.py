@@ -16,6 +16,7 @@ from pyrebayes.inputs.columns import REAL, Domain
 from pyrebayes.inputs.grids import pad
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Schema
+from pyrebayes.native import kernels
 from pyrebayes.quadrature.panels import Lattice
 
 #: What a family declares of its own kernel. A subclass with another kernel inherits none of it.
@@ -210,5 +211,8 @@ class Family(Schema, abc.ABC):
 
 def bands(scale: Array, step: Array | float = 0.5) -> tuple[Array, Array]:
     """A coordinate with one unit to each `step` of log scale, and the middle scale of each row's unit."""
+    if np.ndim(scale) == 1 and isinstance(step, float):
+        kernels.log_bands(np.ascontiguousarray(scale, np.float64), step, out := np.empty((2, len(scale))))
+        return out[0], out[1]
     coordinate = np.log(scale) / step
     return coordinate, np.exp((np.floor(coordinate) + 0.5) * step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -170,8 +171,11 @@ class Sample(Indexed):
 
     def _survey(self, for_fit: bool) -> None:
         """Set `n`, `size` and `extent`, without another sweep when every row plainly counts."""
-        ends = Rows({name: self.shared.get(name, np.array(self.x_range)) for name in self.schema.columns})
-        if len(self._arrays) == 1 and not self._has_missing and not np.any(self.schema.silent(ends)):
+        # Rows are silent at the ends of their columns' ranges, if anywhere.
+        plain = len(self._arrays) == 1 or (type(self.schema).estimate is Schema.estimate and len(self._arrays) == 2)
+        corners = np.array(list(itertools.product(*itertools.islice(self.ranges.values(), 2)))).T
+        ends = Rows(dict.fromkeys(self.schema.columns) | self.shared | dict(zip(self.ranges, corners, strict=False)))
+        if plain and not self.weighted and not self._has_missing and not np.any(self.schema.silent(ends)):
             estimates = self.schema.estimate(ends).tolist()
             self.n, self.size, self.extent = self.length, float(self.length), (min(estimates), max(estimates))
             #: The total weight of the complete rows, and of those that count, in `weight_unit`.

@@ -22,8 +22,9 @@ Chart = Callable[[Rows], Sequence[Array]]
 
 #: A round limit, since the work grows as the cube of the number of moments. It is degree 75 in two dimensions.
 MOST_MOMENTS = 3000
-#: Blocks are thinned to this fraction of their rows, and again once so many have gathered. Tuned on `HGmix` at n=1e7.
-_ROUGHLY, _WAITING = 8, 1 << 17
+#: A block keeps at most one row in so many, and the blocks' rows are thinned again once they hold so many numbers. Tuned
+#: on `HGmix` at n=1e7. Few rows are thinned in one go; that is a round figure.
+_ROUGHLY, _WAITING, _AT_ONCE = 8, 1 << 19, 1 << 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,8 +41,8 @@ class Cells:
 
     def thin(self, rows: Rows, room: int = 0) -> Rows:
         """With `room` for more rows than the moments need, it stops early."""
-        axes = [axis if self.fineness == 1 else axis * self.fineness for axis in self.chart(rows) if np.ndim(axis)]
-        index, weights = kernels.recombine(list(map(np.ascontiguousarray, axes)), rows.weights, self.degree, room)
+        axes = [np.ascontiguousarray(axis) for axis in self.chart(rows) if np.ndim(axis)]
+        index, weights = kernels.recombine(axes, rows.weights, self.degree, self.fineness, room)
         return rows.take(index).weighted(weights)
 
     def _roughly(self, rows: Rows) -> Rows:
@@ -49,11 +50,11 @@ class Cells:
 
     def _merge(self, one: Rows, other: Rows) -> Rows:
         rows = Rows.concatenate([one, other])
-        return rows if len(rows) <= _WAITING else self._roughly(rows)
+        return rows if len(rows) * (len(rows.varying) + 1) <= _WAITING else self._roughly(rows)
 
     def summarise(self, source: Source) -> Rows:
         """Each halving of a cell has a fixed cost, however few its rows. So the last few are made once, for all blocks."""
-        return self.thin(source.gather() if source.n <= _WAITING // 2 else source.fold(self._roughly, self._merge))
+        return self.thin(source.gather() if source.n <= _AT_ONCE else source.fold(self._roughly, self._merge))
 
 
 def tchakaloff(source: Source, chart: Chart, degree: int) -> Rows:

@@ -98,13 +98,18 @@ inline void bind_scans(nb::module_& m) {
         "columns"_a, "weights"_a.none(), "limit"_a);
     m.def(
         "recombine",
-        [](std::vector<Column> axes, Weights weights, size_t degree, size_t room) {
+        [](std::vector<Column> axes, Weights weights, size_t degree, double fineness, size_t room) {
             const auto data = pointers(axes);
             const double* w = pointer(weights, axes[0].size());
-            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree, room); });
+            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree, fineness, room); });
             return nb::make_tuple(give(std::move(s.index)), give(std::move(s.weights)));
         },
-        "axes"_a, "weights"_a.none(), "degree"_a, "room"_a = 0);
+        "axes"_a, "weights"_a.none(), "degree"_a, "fineness"_a = 1.0, "room"_a = 0);
+    m.def("log_bands", [](Column scale, double step, Array<double, 2> out) {
+        const size_t n = scale.size();
+        require(out.shape(0) == 2 && out.shape(1) == n);
+        unlocked([&] { log_bands(scale.data(), n, step, out.data(), out.data() + n); });
+    });
 }
 
 }  // namespace core

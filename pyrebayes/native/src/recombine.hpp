@@ -1,11 +1,11 @@
-// Caratheodory recombination: in each unit cell, a few of the points, reweighted to keep its moments.
+// Caratheodory recombination: in each cell, a few of the points, reweighted to keep its moments.
 #pragma once
 
 #include <map>
 #include <memory>
 #include <utility>
 
-#include "distinct.hpp"
+#include "cells.hpp"
 
 namespace core {
 
@@ -18,7 +18,6 @@ class Recombiner {
         groups_ = padded(2 * terms_);
         basis_.reset(dimension * (degree + 1) * kBatch);
         sum_store_.reset(terms_ * groups_);
-        sums_ = sum_store_.data();
         tableau_.reset(height_ * groups_);
         factors_.resize(groups_);
     }
@@ -28,25 +27,28 @@ class Recombiner {
     // deals the points into twice as many groups as there are moments and drops half, so the work is linear in n.
     size_t reduce(const std::vector<double*>& points, double* weights, uint32_t* index, size_t n, size_t enough) {
         for (double* axis : points) stretch(axis, n);
-        while (n > std::max(enough, terms_)) {
-            const size_t used = std::min(n, groups_);
-            accumulate(points, weights, n);
-            eliminate(used);
-            if (!keeps_moments(used)) eliminate_stably(used);
-            size_t kept = 0;
-            survivors_.resize(used);
-            for (size_t g = 0; g < used; ++g) survivors_[kept] = g, kept += mass_[g] > 0;
-            survivors_.resize(kept);
-            for (size_t g : survivors_) mass_[g] /= sums_[g];
-            for (double* axis : points) compact(axis, n, [](double value, size_t) { return value; });
-            compact(index, n, [](uint32_t value, size_t) { return value; });
-            n = compact(weights, n, [&](double value, size_t g) { return value * mass_[g]; });
+        for (enough = std::max(enough, terms_); n > enough;) {
+            // One sweep over many points serves several rounds, which then deal its finer groups in their place.
+            size_t width = groups_;
+            while (width < kFinest * groups_ && n >= 2 * kSide * width && n * groups_ > 2 * width * enough) width *= 2;
+            accumulate(points, weights, n, width);
+            size_t count = std::min(n, width);
+            parts_.resize(count);
+            std::iota(parts_.begin(), parts_.end(), size_t{0});
+            gains_.assign(count, 1.0);
+            for (bool last = false; !last;) last = count <= groups_, count = halve(width, count);
+            parts_.resize(count);
+            for (double* axis : points) compact(axis, n, width, parts_, [](double value, size_t) { return value; });
+            compact(index, n, width, parts_, [](uint32_t value, size_t) { return value; });
+            n = compact(weights, n, width, parts_, [&](double value, size_t k) { return value * gains_[k]; });
         }
         return n;
     }
 
    private:
     static constexpr size_t kSide = 8, kHalf = kSide / 2, kBatch = kSide * kLanes;
+    // The most fine groups to each group. Eight were no faster, at 36 moments.
+    static constexpr size_t kFinest = 4;
 
     void enumerate(std::vector<size_t>& powers, size_t axis, size_t left) {
         if (axis + 1 == dimension_) {
@@ -59,19 +61,42 @@ class Recombiner {
         }
     }
 
-    // Keeps the entries of the surviving groups, each passed through `change`.
+    // Of each `width` values, keeps those at these places. Each goes through `change`, with its rank among them.
     template <class T, class Change>
-    size_t compact(T* values, size_t n, Change change) const {
+    static size_t compact(T* values, size_t n, size_t width, const std::vector<size_t>& places, Change change) {
         size_t kept = 0, start = 0;
-        for (; start + groups_ <= n; start += groups_)
-            for (size_t g : survivors_) values[kept++] = change(values[start + g], g);
-        for (size_t g : survivors_)
-            if (start + g < n) values[kept++] = change(values[start + g], g);
+        for (; start + width <= n; start += width)
+            for (size_t k = 0; k < places.size(); ++k) values[kept++] = change(values[start + places[k]], k);
+        for (size_t k = 0; k < places.size() && start + places[k] < n; ++k)
+            values[kept++] = change(values[start + places[k]], k);
         return kept;
     }
 
+    // Deals the `count` fine groups that are left into groups, and keeps those of half of them. Returns how many.
+    size_t halve(size_t width, size_t count) {
+        const size_t used = std::min(count, groups_);
+        sums_ = width == groups_ ? fine_.data() : sum_store_.data();
+        for (size_t t = 0; t < terms_ && width > groups_; ++t) {
+            std::fill_n(sums_ + t * groups_, groups_, 0.0);
+            for (size_t at = 0; at < count; at += groups_)
+                axpy(1, fine_.data() + t * width + at, sums_ + t * groups_, std::min(groups_, count - at));
+        }
+        eliminate(used);
+        if (!keeps_moments(used)) eliminate_stably(used);
+        size_t kept = 0;
+        survivors_.resize(used);
+        for (size_t g = 0; g < used; ++g) survivors_[kept] = g, kept += mass_[g] > 0;
+        survivors_.resize(kept);
+        for (size_t k = 0; k < kept; ++k) mass_[k] = mass_[survivors_[k]] / sums_[survivors_[k]];
+        const auto gained = [gains = mass_.data()](double value, size_t k) { return value * gains[k]; };
+        for (size_t t = 0; t < terms_ && count > groups_; ++t)
+            compact(fine_.data() + t * width, count, groups_, survivors_, gained);
+        compact(parts_.data(), count, groups_, survivors_, [](size_t part, size_t) { return part; });
+        return compact(gains_.data(), count, groups_, survivors_, gained);
+    }
+
     static void stretch(double* axis, size_t n) {
-        const double low = smallest(axis, n), high = largest(axis, n);
+        const auto [low, high] = ends_of(axis, n);
         const double scale = high - low > 1e-300 ? 2 / (high - low) : 0;
         for (size_t i = 0; i < n; ++i) axis[i] = (axis[i] - low) * scale - 1;
     }
@@ -89,12 +114,12 @@ class Recombiner {
 
     // Fills the basis for a register of points at `at`, and for the next kSide - 1 points of each of their groups.
     // The first axis carries their weights.
-    void expand(const std::vector<double*>& points, const double* weights, size_t at, size_t n) {
+    void expand(const std::vector<double*>& points, const double* weights, size_t at, size_t n, size_t width) {
         for (size_t axis = 0; axis < dimension_; ++axis)
             for (size_t first = 0; first < kSide; first += kHalf) {
                 Lanes u[kHalf], now[kHalf], last[kHalf];
                 for (size_t s = 0; s < kHalf; ++s) {
-                    const size_t place = at + (first + s) * groups_;
+                    const size_t place = at + (first + s) * width;
                     const Lanes x = read(points[axis], place, n);
                     now[s] = axis ? all(1) : read(weights, place, n);
                     last[s] = x * now[s];
@@ -109,13 +134,14 @@ class Recombiner {
             }
     }
 
-    // Point i belongs to group i mod groups_, so the sums run across groups with no horizontal adds.
-    void accumulate(const std::vector<double*>& points, const double* weights, size_t n) {
-        std::fill(sums_, sums_ + terms_ * groups_, 0.0);
+    // Point i belongs to the fine group i mod width, so the sums run across groups with no horizontal adds.
+    void accumulate(const std::vector<double*>& points, const double* weights, size_t n, size_t width) {
+        fine_.reset(terms_ * width);
+        double* const fine = fine_.data();
         const size_t last = dimension_ - 1;
-        for (size_t start = 0; start < n; start += kSide * groups_)
-            for (size_t g = 0; g < groups_ && start + g < n; g += kLanes) {
-                expand(points, weights, start + g, n);
+        for (size_t g = 0; g < width; g += kLanes)
+            for (size_t start = g; start < n; start += kSide * width) {
+                expand(points, weights, start, n, width);
                 for (const auto& [powers, terms] : runs_) {
                     Lanes head[kSide];
                     std::fill_n(head, kSide, all(1));
@@ -124,7 +150,7 @@ class Recombiner {
                             head[s] = head[s] * load(chebyshev(axis, powers[axis]) + s * kLanes);
                     const double* tail = chebyshev(last, 0);
                     for (size_t t : terms) {
-                        double* at = sums_ + t * groups_ + g;
+                        double* at = fine + t * width + g;
                         Lanes sums[2] = {load(at), all(0)};
                         for (size_t s = 0; s < kSide; ++s)
                             sums[s % 2] = fused(head[s], load(tail + s * kLanes), sums[s % 2]);
@@ -286,11 +312,13 @@ class Recombiner {
     // For each choice of powers on all axes but the last, its terms, in order of the last power.
     std::map<std::vector<size_t>, std::vector<size_t>> runs_;
     std::vector<double*> waiting_;
-    std::vector<size_t> survivors_;
+    // The groups that an elimination left; the fine groups that are left, and the factors on their weights.
+    std::vector<size_t> survivors_, parts_;
+    Vector gains_;
     std::vector<int64_t> basic_;
     // Each group's mass; that of each row's basic group, or infinity if it has none; and scratch.
     Vector mass_, levels_, factors_;
-    Aligned basis_, sum_store_, tableau_;
+    Aligned basis_, fine_, sum_store_, tableau_;
     double* sums_;
 };
 
@@ -299,57 +327,14 @@ struct Subset {
     Vector weights;
 };
 
-// Numbers each point's unit cell, and counts each cell's points. Where the cells' bounding box is small,
-// a cell's place in it is its number, which spares the hash.
-inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, size_t n, int32_t* __restrict cell) {
-    const size_t d = axes.size();
-    Vector lows, sides;
-    double volume = 1;
-    for (const double* axis : axes) {
-        lows.push_back(std::floor(smallest(axis, n)));
-        sides.push_back(std::floor(largest(axis, n)) - lows.back() + 1);
-        volume *= sides.back();
-    }
-    if (volume >= 1 && volume <= std::min<double>(n, 1 << 16)) {
-        for (size_t k = 0; k < d; ++k) {
-            const double *axis = axes[k], low = lows[k], side = sides[k];
-#pragma omp simd
-            for (size_t i = 0; i < n; ++i) {
-                const double place = std::floor(axis[i]) - low;
-                cell[i] = static_cast<int32_t>(cell[i] * side + (place > 0 ? place : 0));
-            }
-        }
-    } else {
-        Distinct cells(d);
-        Vector corner(d);
-        for (size_t i = 0; i < n; ++i) {
-            for (size_t k = 0; k < d; ++k) corner[k] = std::floor(axes[k][i]);
-            cell[i] = d == 2 ? cells.code<2>(corner.data()) : cells.code(corner.data());
-        }
-        volume = static_cast<double>(cells.size());
-    }
-    std::vector<size_t> counts(static_cast<size_t>(volume));
-    for (size_t i = 0; i < n; ++i) ++counts[cell[i]];
-    return counts;
-}
-
-// out[places[i]] = value(i). Each cell's places ascend, so the line after is the next that it will need.
-template <class T, class Value>
-void deal(const uint32_t* __restrict places, size_t n, T* __restrict out, Value value) {
-    for (size_t i = 0; i < n; ++i) {
-        prefetch(out + places[i], 64);
-        out[places[i]] = value(i);
-    }
-}
-
 // A cell keeps its points as they are if they are no more than the moments, or than its even share of the `room`.
-inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree, size_t room) {
+inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree,
+                        double fineness, size_t room) {
     // One piece of memory for everything, which the allocator then keeps for the next call.
     const size_t d = axes.size(), columns = d + (weights != nullptr);
     const std::unique_ptr<double[]> memory(new double[(columns + 1) * n]);
     uint32_t *const places = reinterpret_cast<uint32_t*>(memory.get() + columns * n), *const index = places + n;
-    std::fill_n(places, n, 0);
-    std::vector<size_t> ends = number_cells(axes, n, reinterpret_cast<int32_t*>(places));
+    std::vector<size_t> ends = number_cells(axes, n, fineness, reinterpret_cast<int32_t*>(places));
     const size_t occupied = ends.size() - std::count(ends.begin(), ends.end(), size_t{0});
     std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), size_t{0});
     for (size_t i = 0; i < n; ++i) places[i] = static_cast<uint32_t>(ends[places[i]]++);

@@ -11,7 +11,7 @@ from pyrebayes.arrays import Array, Index
 from pyrebayes.native.threads import checkpoint, serial_blas
 from pyrebayes.native.twins.scans import MOMENTS, number_rows
 
-__all__ = ["panel_gauss", "recombine"]
+__all__ = ["log_bands", "panel_gauss", "recombine"]
 
 NODES = MOMENTS // 2
 
@@ -88,16 +88,23 @@ def _reduce(points: Array, weights: Array, powers: Index, enough: int) -> tuple[
     return index, weights
 
 
+@np.errstate(all="ignore")
+def log_bands(scale: Array, step: float, out: Array) -> None:
+    """Fill two rows: log(scale) / step, and the scale at which that is midway between the whole numbers beside it."""
+    out[0] = np.log(scale) / step
+    out[1] = np.exp((np.floor(out[0]) + 0.5) * step)
+
+
 @serial_blas
-def recombine(axes: list[Array], weights: Array | None, degree: int, room: int = 0) -> tuple[Index, Array]:
-    """Positions and new weights of a few points from each unit cell, with its moments up to `degree`.
+def recombine(axes: list[Array], weights: Array | None, degree: int, fineness: float = 1.0, room: int = 0) -> tuple[Index, Array]:
+    """Positions and new weights of a few points from each cell of side 1 / fineness, with its moments up to `degree`.
 
     `axes` holds the points' coordinates. A cell is thinned only until it has no more points than moments, or than its
     even share of the `room`.
     """
     powers = np.array([p for p in itertools.product(range(degree + 1), repeat=len(axes)) if sum(p) <= degree])
     weights = np.ones(axes[0].size) if weights is None else weights
-    _, cell = number_rows([np.floor(axis) for axis in axes])
+    _, cell = number_rows([np.floor(axis * fineness) for axis in axes])
     positions, masses, enough = [], [], max(len(powers), room // (cell.max(initial=0) + 1))
     for members in np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1]):
         kept, mass = np.arange(members.size), weights[members]
