@@ -81,7 +81,7 @@ def versus_mixsqp() -> Iterator[Row]:
 
 
 def versus_sum() -> Iterator[Row]:
-    for model, power, target in [("GLmix", 8, 2.5), ("ChiSqmix", 8, 12), ("Poismix", 8, 12), ("HGmix", 7, 300)]:
+    for model, power, target in [("GLmix", 8, 2.5), ("ChiSqmix", 8, 12), ("Poismix", 8, 12), ("HGmix", 7, 35)]:
         x, work = large_problem(model, 10**power)
         seconds, summing = in_turns(work, x.sum, 7)
         yield cost_row(f"`{model}`, n=1e{power}", seconds, f"{work().logLik:,.3f}", "`x.sum()`", summing, target)

@@ -98,7 +98,7 @@ def _choose(task: Task[Solved]) -> Iterator[Compressed]:
     elif rules.has_cells(family):
         if task.takes_store and isinstance(source, Stored) and source.store is not None:
             yield StoredRule.of(problem, source.store)
-        yield CellRule.of(source, rules.cells_for(family, task.fineness()))
+        yield CellRule.of(source, rules.cells_for(family, task.fineness(), rules.cell_block(problem)))
     else:
         yield ExactRule(cast(Rows, tabulate(source)))
 

@@ -15,7 +15,7 @@ from pyrebayes.engine.problem import Problem
 from pyrebayes.families.base import Family
 from pyrebayes.inputs.columns import NON_NEGATIVE, as_numeric, matrix, require_within, vector
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.inputs.source import Source
+from pyrebayes.inputs.source import BLOCK, Source
 from pyrebayes.quadrature.gauss import gauss
 from pyrebayes.quadrature.panels import scan
 from pyrebayes.quadrature.rule import Rule
@@ -147,8 +147,16 @@ def has_cells(family: Family) -> bool:
     return type(family).coordinates is not Family.coordinates
 
 
-def cells_for(family: Family, fineness: int) -> Cells:
-    return Cells(cast(Chart, family.coordinates), family.cell_degree, fineness)
+def cell_block(problem: Problem) -> int:
+    """Longer blocks save a sixth of the time, where there are enough of them for the threads.
+
+    Other priors go without, since `shrink` on Dask gives a worker a whole block, whose size must not grow with n.
+    """
+    return 2 * BLOCK if problem.options.npmle and problem.source.n >= 16 * BLOCK else BLOCK
+
+
+def cells_for(family: Family, fineness: int, block: int = BLOCK) -> Cells:
+    return Cells(cast(Chart, family.coordinates), family.cell_degree, fineness, block)
 
 
 def _known_values(source: Source) -> list[dict[str, float]]:

@@ -13,7 +13,7 @@ from pyrebayes.errors import TooLargeError
 from pyrebayes.inputs.columns import COUNT, REAL, matrix, scalar
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.sample import Sample
-from pyrebayes.inputs.source import Schema, Source
+from pyrebayes.inputs.source import BLOCK, Schema, Source
 from pyrebayes.native import kernels
 from pyrebayes.quadrature.rule import Rule
 from pyrebayes.quadrature.table import tabulate
@@ -22,8 +22,8 @@ Chart = Callable[[Rows], Sequence[Array]]
 
 #: A round limit, since the work grows as the cube of the number of moments. It is degree 75 in two dimensions.
 MOST_MOMENTS = 3000
-#: A block keeps at most one row in so many, and the blocks' rows are thinned again once they hold so many numbers. Tuned
-#: on `HGmix` at n=1e7. Few rows are thinned in one go; that is a round figure.
+#: A block keeps at most one row in so many, and the blocks' rows are thinned again once they hold so many numbers.
+#: Those were tuned on `HGmix` at n=1e7. The most rows that are thinned in one go is a round figure.
 _ROUGHLY, _WAITING, _AT_ONCE = 8, 1 << 19, 1 << 16
 
 
@@ -38,6 +38,8 @@ class Cells:
     degree: int
     #: Whole, because a chart may jump between unit cubes.
     fineness: int = 1
+    #: The rows that are thinned at a time.
+    block: int = BLOCK
 
     def thin(self, rows: Rows, room: int = 0) -> Rows:
         """With `room` for more rows than the moments need, it stops early."""
@@ -46,15 +48,16 @@ class Cells:
         return rows.take(index).weighted(weights)
 
     def _roughly(self, rows: Rows) -> Rows:
-        return self.thin(rows, len(rows) // _ROUGHLY)
+        return self.thin(rows, min(len(rows), BLOCK) // _ROUGHLY)
 
     def _merge(self, one: Rows, other: Rows) -> Rows:
         rows = Rows.concatenate([one, other])
         return rows if len(rows) * (len(rows.varying) + 1) <= _WAITING else self._roughly(rows)
 
     def summarise(self, source: Source) -> Rows:
-        """Each halving of a cell has a fixed cost, however few its rows. So the last few are made once, for all blocks."""
-        return self.thin(source.gather() if source.n <= _AT_ONCE else source.fold(self._roughly, self._merge))
+        """Each halving of a cell has a fixed cost, however few its rows. So the last are made once, for all blocks."""
+        few = source.n <= _AT_ONCE
+        return self.thin(source.gather() if few else source.fold(self._roughly, self._merge, self.block))
 
 
 def tchakaloff(source: Source, chart: Chart, degree: int) -> Rows:

@@ -148,6 +148,29 @@ def test_recombine_keeps_each_cells_moments(core, dimension, degree, most, rng):
 
 
 @every_core
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("room", "least", "most"), [(0, 20, 36), (2400, 290, 600), (10**6, 3000, 7000)])
+def test_recombine_stops_at_a_cells_share_of_the_room(core, weighted, room, least, most, rng):
+    axes, masses = rng.random((2, 20_011)), rng.random(20_011) if weighted else np.ones(20_011)
+    index, weights = core.recombine(list(axes), masses if weighted else None, 7, 2, room)
+    cell = [1, 2] @ (2 * axes).astype(int)
+    assert (weights > 0).all()
+    assert least <= np.bincount(cell[index]).min() <= np.bincount(cell[index]).max() <= most
+    polynomial = (1 + rng.normal(size=2) @ axes) ** 7
+    assert_allclose(np.bincount(cell[index], weights * polynomial[index]), np.bincount(cell, masses * polynomial))
+
+
+@every_core
+@pytest.mark.parametrize("size", [0, 1, 17, 1500])
+def test_log_bands(core, size, rng):
+    scales = np.r_[np.exp(rng.uniform(-700, 700, size)), [0, 5e-324, 1, np.inf, np.nan][:size]]
+    core.log_bands(scales, 0.75, out := np.empty((2, scales.size)))
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(out[0], np.log(scales) / 0.75, rtol=2e-15)
+        np.testing.assert_allclose(out[1], np.exp(0.75 * np.floor(np.log(scales) / 0.75) + 0.375), rtol=1e-14)
+
+
+@every_core
 @pytest.mark.parametrize(("distinct", "rounded"), [(10, False), (20, False), (30, False), (300, True)])
 def test_recombine_keeps_the_moments_of_tied_points(core, distinct, rounded, rng):
     cells = 5 if core is twins else 500

@@ -96,3 +96,11 @@ def test_tchakaloff_rule_is_a_positive_subset_with_the_same_moments(second, degr
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_rule_from_many_blocks_keeps_the_moments(rng):
+    points, weights = rng.random((3_000_000, 2)), rng.random(3_000_000)
+    rule = rb.tchakaloff_rule(points, 7, weights)
+    assert len(rule.weights) <= 36
+    kept, whole = ((each @ [1, -0.6] + 0.2) ** 7 for each in (rule.nodes, points))
+    assert rule.weights @ kept == pytest.approx(np.average(whole, weights=weights), rel=1e-11)

@@ -40,7 +40,7 @@ class Recombiner {
             parts_.resize(count);
             for (double* axis : points) compact(axis, n, width, parts_, [](double value, size_t) { return value; });
             compact(index, n, width, parts_, [](uint32_t value, size_t) { return value; });
-            n = compact(weights, n, width, parts_, [&](double value, size_t k) { return value * gains_[k]; });
+            n = compact(weights, n, width, parts_, Scaled{gains_.data()});
         }
         return n;
     }
@@ -61,14 +61,19 @@ class Recombiner {
         }
     }
 
+    struct Scaled {
+        const double* factors;
+        double operator()(double value, size_t k) const { return value * factors[k]; }
+    };
+
     // Of each `width` values, keeps those at these places. Each goes through `change`, with its rank among them.
     template <class T, class Change>
     static size_t compact(T* values, size_t n, size_t width, const std::vector<size_t>& places, Change change) {
+        const size_t *const at = places.data(), count = places.size();
         size_t kept = 0, start = 0;
-        for (; start + width <= n; start += width)
-            for (size_t k = 0; k < places.size(); ++k) values[kept++] = change(values[start + places[k]], k);
-        for (size_t k = 0; k < places.size() && start + places[k] < n; ++k)
-            values[kept++] = change(values[start + places[k]], k);
+        for (; start + width <= n; start += width, kept += count)
+            for (size_t k = 0; k < count; ++k) values[kept + k] = change(values[start + at[k]], k);
+        for (size_t k = 0; k < count && start + at[k] < n; ++k) values[kept++] = change(values[start + at[k]], k);
         return kept;
     }
 
@@ -88,7 +93,7 @@ class Recombiner {
         for (size_t g = 0; g < used; ++g) survivors_[kept] = g, kept += mass_[g] > 0;
         survivors_.resize(kept);
         for (size_t k = 0; k < kept; ++k) mass_[k] = mass_[survivors_[k]] / sums_[survivors_[k]];
-        const auto gained = [gains = mass_.data()](double value, size_t k) { return value * gains[k]; };
+        const Scaled gained{mass_.data()};
         for (size_t t = 0; t < terms_ && count > groups_; ++t)
             compact(fine_.data() + t * width, count, groups_, survivors_, gained);
         compact(parts_.data(), count, groups_, survivors_, [](size_t part, size_t) { return part; });
@@ -207,7 +212,8 @@ class Recombiner {
         Lanes least = all(kInf);
         for (size_t i = 0, end = terms_; i < end; i += kLanes) {
             const Lanes level = load(levels + i), rate = load(direction + i);
-            const Lanes ratio = if_below(fused(all(mass), rate + all(1e-14), level), all(0), level / (all(0) - rate), all(kInf));
+            const Lanes after = fused(all(mass), rate + all(1e-14), level);
+            const Lanes ratio = if_below(after, all(0), level / (all(0) - rate), all(kInf));
             store(ratios + i, ratio);
             least = lesser(ratio, least);
         }

@@ -96,7 +96,9 @@ def log_bands(scale: Array, step: float, out: Array) -> None:
 
 
 @serial_blas
-def recombine(axes: list[Array], weights: Array | None, degree: int, fineness: float = 1.0, room: int = 0) -> tuple[Index, Array]:
+def recombine(
+    axes: list[Array], weights: Array | None, degree: int, fineness: float = 1.0, room: int = 0
+) -> tuple[Index, Array]:
     """Positions and new weights of a few points from each cell of side 1 / fineness, with its moments up to `degree`.
 
     `axes` holds the points' coordinates. A cell is thinned only until it has no more points than moments, or than its
