@@ -18,9 +18,10 @@ CORE_INLINE Wide shape_error(Wide a, Wide b, Wide s) {
     return kBounded ? stirling_error(a) + stirling_error(b) - stirling_error(s) : stirling_error(a);
 }
 
-// The part of a log marginal probability that comes from the events, or from the failures. Their `count` takes the shape
-// up from `before`, and falls short by `excess` of the count that the posterior mean predicts.
-CORE_INLINE Wide one_side(Wide count, Wide over_count, Wide before, Wide over_before, Wide excess, Wide kept, Wide seen) {
+// The part of a log marginal probability that comes from the events, or from the failures. Their `count` takes the
+// shape up from `before`, and falls short by `excess` of the count that the posterior mean predicts.
+CORE_INLINE Wide one_side(Wide count, Wide over_count, Wide before, Wide over_before, Wide excess, Wide kept,
+                          Wide seen) {
     const Wide zero = all(0), after = before + count;
     const Logarithm likelihood(after * seen * over_count, excess * over_count);
     const Logarithm moved(after * kept * over_before, (zero - excess) * over_before);
@@ -112,7 +113,8 @@ void dispersed_counts(const Counts rows, const Strip fitted, const double* squar
         const Wide mean = row[0], rest = one - mean, odds = row[3], null = if_below(zero, x, all(-kInf), odds);
         Wide top = null;
         for (size_t k = 0; k < K; ++k) {
-            const Wide own = row[1] * all(squares[k]), shape = one / (own + row[2]), a = kBounded ? shape / rest : shape;
+            const Wide own = row[1] * all(squares[k]), shape = one / (own + row[2]);
+            const Wide a = kBounded ? shape / rest : shape;
             const LogGamma before(a), after(a + x);
             Wide by_shape = a * (after.digamma - before.digamma), log = after.log - before.log;
             if (kBounded) {

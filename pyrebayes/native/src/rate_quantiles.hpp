@@ -1,7 +1,7 @@
 // Tails and quantiles of mixtures of betas (kBounded) or of gammas, with a mixture in each column of a register.
 //
-// On the logit or log scale, a bump's density is its peak's times exp(-w^2 / 2), where w^2 is the deviance of t from the
-// centre. Its curvature there is m = a b / s, or a for a gamma. See counts.hpp for the shapes.
+// On the logit or log scale, a bump's density is its peak's times exp(-w^2 / 2), where w^2 is the deviance of t from
+// the centre. Its curvature there is m = a b / s, or a for a gamma. See counts.hpp for the shapes.
 #pragma once
 
 #include "counts.hpp"
@@ -66,47 +66,60 @@ class RateBumps {
         return {total, zero, total, own};
     }
 
-    Wide beneath(Wide t) { return sums(t, all(1) - t, all(1), all(1e-300), all(1)).mass; }
+    Wide beneath(Wide t) { return mass_beyond({t, kBounded ? all(1) - t : Wide(all(1))}, all(1), all(1e-300), all(1)); }
 
     // Where the bumps, which have `total` mass, have `mass` beneath them. Only columns with `wanted` 1 get an answer.
+    //
     // This is Householder's method on the log of the lesser tail, at a distance z from the mean on the bumps' scale.
+    // Bisection replaces a step that leaves the bracket or shrinks too slowly. Once the answer is within the `radius`
+    // in which Taylor's series of the tail is exact, it is read from that.
     Wide at(Wide mass, Wide total, Wide wanted) {
         const Wide zero = all(0), one = all(1), half = all(0.5) * total, side = if_below(half, mass, all(-1), one);
         const Wide tail = if_below(half, mass, total - mass, mass), level = tail / total;
-        Wide active = if_below(zero, tail, wanted, zero), curvature = zero;
+        Wide active = if_below(zero, tail, wanted, zero), curvature = zero, answer = all(-1);
         for (size_t k = 0; k < bumps_.size(); ++k) {
             const Wide m = centres_[k] * bumps_[k].s * (kBounded ? one - centres_[k] : one);
             curvature = greater(if_below(all(kNegligible) * tail, shares_[k], m, zero), curvature);
         }
+        // No bump that bears on the tail has w^2 far above `depth`, so no log density changes by much over 1 there.
+        const Wide depth = all(4) - all(2) * logarithm(level);
+        const Wide radius = one / (root(curvature * depth) + fused(depth, all(0.5), all(4)));
         // Cantelli's inequality gives the bracket. The start is Cornish and Fisher's, for one bump with these moments.
         const Wide sd = all(1.01) * variation_ + all(1e-14), odds = root((one - level) / level);
-        const Wide near = distance(side * sd / odds), far = distance(zero - side * sd * odds);
         const Wide normal = all(5.36) * side * (root(root(root(level))) - root(root(root(one - level))));
         const Wide spread = lesser(variation_ / rest_, all(3)), skew = kBounded ? rest_ - mean_ : one;
         const Wide start = spread * (normal - skew * spread * fused(normal, normal, all(2)) * all(1. / 6));
-        Wide low = side * far, high = side * near, z = greater(lesser(side * start, high), low), last = all(kInf);
-        const Wide slight = all(3e-4) / root(one + curvature);
+        Wide low = side * distance(zero - side * sd * odds), high = side * distance(side * sd / odds);
+        Wide z = greater(lesser(side * start, high), low), last = all(kInf);
         for (size_t round = 0; round < 4000 && any_below(zero, active); ++round) {
             const Point point = place(side * z);
-            const Sums found = sums(point.t, point.rest, side, tail, active);
-            const Wide miss = logarithm(found.mass / tail);
-            const Wide step = householder(miss, found.density / found.mass, found.slope / found.density, found.bend / found.density);
+            const Wide found = mass_beyond(point, side, tail, active), miss = logarithm(found / tail);
+            // The derivatives in z follow from v = z + lean z^2 / 2 + (lean^2 - 2 bend) z^3 / 6 + ...
+            const Wide lean = point.lean(), first = taylor_[1] / taylor_[0], second = taylor_[2] / taylor_[0];
+            const Wide bend = fused(lean, fused(all(3), first, lean), all(2) * (second - point.bend()));
+            const Wide step = householder(miss, taylor_[0] / found, side * (first + lean), bend);
+            const Wide size = magnitude(step), ahead = greater(all(-kEnd), lesser(all(kEnd), z + step));
+            if (any_below(size, radius * active)) {
+                const Wide guess = step * fused(all(0.5) * step, lean, side);
+                const Wide v = series_root(side * (tail - found), guess);
+                const Wide room = if_below(size, radius * active, radius, zero);
+                answer = if_below(magnitude(v), room, fused(point.t * point.rest, v, point.t), answer);
+                active = if_below(magnitude(v), room, zero, active);
+            }
             low = if_below(miss, zero, z, low);
             high = if_below(miss, zero, high, z);
-            // The next step would be of the fourth order in this one, or there is no mass left to speak of.
-            const Wide close = greater(if_below(magnitude(miss), all(1e-3), slight, zero),
-                                       if_below(magnitude(miss), all(1e-12), all(1e-9) * spread, zero));
-            const Wide ahead = greater(all(-kEnd), lesser(all(kEnd), z + step)), size = magnitude(step);
             const Wide sound = if_below(low, ahead, if_below(ahead, high, all(0.7) * last, zero), zero);
-            const Wide next = if_below(size, greater(close, sound), ahead, fused(all(0.5), high - low, low));
+            const Wide next = if_below(size, sound, ahead, fused(all(0.5), high - low, low));
             last = magnitude(next - z);
             z = if_below(zero, active, next, z);
-            active = if_below(size, close, zero, if_below(zero, last, active, zero));
-            active = if_below(greater(low + all(4e-16), all(-kEnd)), high, if_below(low, all(kEnd), active, zero), zero);
+            // Between bumps that lie far apart, and at the ends, the search stops when the bracket is shut.
+            active = if_below(greater(low + all(4e-16), all(-kEnd)), high, active, zero);
+            active = if_below(low, all(kEnd), if_below(zero, last, active, zero), zero);
             worked(256 * bumps_.size());
         }
         z = if_below(zero, tail, side * z, side * all(-kInf));
-        return if_below(z, all(1 - kEnd), zero, if_below(z, all(kEnd - 1), place(z).t, all(kBounded ? 1 : kInf)));
+        const Wide shut = if_below(z, all(kEnd - 1), place(z).t, all(kBounded ? 1 : kInf));
+        return if_below(answer, zero, if_below(z, all(1 - kEnd), zero, shut), answer);
     }
 
    private:
@@ -116,17 +129,19 @@ class RateBumps {
     static constexpr double kNegligible = 1e-17, kError = 1e-14;
     // With this many terms of the expansion, shapes of about 15 or more need no continued fraction.
     static constexpr size_t kTerms = 20;
+    // The terms of Taylor's series. The first that is left out is about 1 / 17!, or 3e-15, of the tail.
+    static constexpr size_t kOrder = 16;
 
     struct Bump {
-        Wide s, over_c, over_rest, root_m, factor, reach, terms[kTerms - 1];
+        Wide s, over_c, over_rest, root_m, factor, reach, pull, w, terms[kTerms - 1];
         bool ready, expanded;
     };
+    // `rest` is 1 - t for betas, and else 1. A point nearby is t + t rest v, where t rest has grown by the factor
+    // 1 + lean v - bend v^2.
     struct Point {
         Wide t, rest;
-    };
-    // A tail, and its first three derivatives in the direction in which it grows.
-    struct Sums {
-        Wide mass, density, slope, bend;
+        Wide lean() const { return kBounded ? rest - t : rest; }
+        Wide bend() const { return kBounded ? t * rest : Wide(all(0)); }
     };
 
     Point place(Wide z) const {
@@ -173,60 +188,103 @@ class RateBumps {
         bump.expanded = true;
     }
 
-    // The lower tail at t where `side` is 1, and the upper where it is -1, to within a share of itself or of `tail`.
+    // The v at which the mass beneath has grown by `change`, by Newton's method. It is NaN if that does not settle.
+    Wide series_root(Wide change, Wide v) const {
+        Wide step = all(0);
+        for (size_t round = 0; round < 3; ++round) {
+            Wide integral = all(0), density = all(0);
+            for (size_t n = kOrder; n-- > 0;) {
+                integral = fused(integral, v, taylor_[n] * all(1. / (n + 1)));
+                density = fused(density, v, taylor_[n]);
+            }
+            step = (change - integral * v) / density;
+            v = v + step;
+        }
+        return if_below(fused(magnitude(v), all(1e-7), all(1e-17)), magnitude(step), all(kNaN), v);
+    }
+
+    // Adds a bump to `taylor_`. Its density f solves
+    // (1 + lean v - bend v^2) f' = -(pull + lean + (s t rest - 2 bend) v) f.
+    CORE_INLINE void add_density(Point point, Wide s, Wide pull, Wide density) {
+        const Wide lean = all(0) - point.lean(), bend = point.bend(), curvature = s * point.t * point.rest;
+        Wide before = all(0);
+        for (size_t n = 0; n < kOrder; ++n) {
+            taylor_[n] = taylor_[n] + density;
+            const Wide factor = all(-1. / (n + 1)), earlier = fused(curvature, factor, bend) * before;
+            before = density, density = fused(fused(pull, factor, lean), density, earlier);
+        }
+    }
+
+    // A bump's lower tail where `side` is 1, and its upper where it is -1. `pull` is s (t - c).
+    Wide by_fraction(Point point, Wide side, Wide a, Wide b, Wide s, Wide pull, Wide density, Wide error, Wide active) {
+        // A small shape's upper fraction is slow near 0, so the lower one serves a little past the mean.
+        const Wide zero = all(0), one = all(1), past = pull - all(3) * point.lean();
+        const auto pick = [&](Wide lower, Wide upper) { return if_below(past, zero, lower, upper); };
+        const Wide over_a = kBounded ? one / pick(a, b) : pick(one / a, zero);
+        const Wide t = kBounded ? pick(point.t, point.rest) : pick(zero, one);
+        const Wide bt = pick((kBounded ? b : s) * point.t, a * point.rest);
+        const Wide found = density * tail_over_density(over_a, t, bt, pick(zero - pull, pull), error, active);
+        return if_below(side * pick(one, all(-1)), zero, one - found, found);
+    }
+
+    // The same for the mixture, to within a share of itself or of `tail`. It leaves the density's series in `taylor_`.
     // A bump is passed over if it bears on no column, but no answer depends on its neighbours.
-    Sums sums(Wide t, Wide rest, Wide side, Wide tail, Wide active) {
+    Wide mass_beyond(const Point point, Wide side, Wide tail, Wide active) {
         const Wide zero = all(0), one = all(1), least = if_below(zero, active, all(kNegligible) * tail, all(kInf));
-        Sums out{zero, zero, zero, zero};
+        const Wide t = point.t, rest = point.rest;
+        Wide mass = zero;
+        std::fill(taylor_, taylor_ + kOrder, zero);
+        // Each bump's deviance comes first, in a loop whose rounds the processor can overlap.
         for (size_t k = 0; k < bumps_.size(); ++k) {
-            const Wide share = if_below(least, shares_[k], shares_[k], zero), c = centres_[k];
-            if (!any_below(zero, share)) continue;
+            if (!any_below(least, shares_[k])) continue;
             Bump& bump = bumps_[k];
-            const Wide offset = kBounded ? if_below(c, all(0.5), t - c, (one - c) - rest) : t - c, pull = bump.s * offset;
-            Wide fall = c * logarithm(t * bump.over_c, offset * bump.over_c);
-            if (kBounded) fall = fused(one - c, logarithm(rest * bump.over_rest, zero - offset * bump.over_rest), fall);
-            fall = lesser(bump.s * (kBounded ? fall : fall - offset), zero);
-            const Wide size = root(all(-2) * fall), w = if_below(offset, zero, zero - size, size);
+            const Wide c = centres_[k], offset = kBounded ? if_below(c, all(0.5), t - c, (one - c) - rest) : t - c;
+            const Logarithm below(t * bump.over_c, offset * bump.over_c);
+            const Wide above = kBounded ? (one - c) * logarithm(rest * bump.over_rest, zero - offset * bump.over_rest)
+                                        : zero - offset;
+            const Wide size = root(greater(all(-2) * bump.s * fused(c, below.value(), above), zero));
+            bump.pull = bump.s * offset, bump.w = if_below(offset, zero, zero - size, size);
+        }
+        for (size_t k = 0; k < bumps_.size(); ++k) {
+            if (!any_below(least, shares_[k])) continue;
+            Bump& bump = bumps_[k];
+            const Wide share = if_below(least, shares_[k], shares_[k], zero), c = centres_[k], w = bump.w;
             const Tails normal(w);
             // By Chernoff's bound, the bump has less than this beyond t.
             const Wide most = share * normal.bell, live = if_below(least, most, one, zero);
-            Wide part = if_below(side * offset, zero, zero, one);
-            if (any_below(zero, live)) {
+            Wide part = if_below(side * w, zero, zero, one);
+            if (any_below(least, most)) {
                 if (!bump.ready) prepare(bump, c);
                 const Wide height = bump.factor * normal.bell, density = height * bump.root_m;
-                // This bounds the first term that the expansion leaves out, as a share of `most`.
-                const Wide ratio = fused(w, w, all(8)) * bump.reach, square = ratio * ratio, fifth = square * square * ratio;
-                const Wide allowed = all(kError) * greater(tail / most, one);
-                const Wide slow = if_below(all(0.1) * fifth * fifth, lesser(allowed, all(0.01)), zero, live);
+                // A tenth of this ratio's tenth power bounds what the expansion leaves out, as a share of `most`.
+                const Wide ratio = fused(w, w, all(8)) * bump.reach, square = ratio * ratio;
+                const Wide fifth = square * square * ratio;
+                const Wide allowed = lesser(all(kError) * greater(tail / most, one), all(0.01));
+                const Wide slow = if_below(all(0.1) * fifth * fifth, allowed, zero, live);
                 if (any_below(slow, live)) {
                     if (!bump.expanded) expand(bump, c);
                     Wide even = bump.terms[kTerms - 2], odd = zero;
                     for (size_t n = kTerms - 2; n > 0; n -= 2)
                         odd = fused(odd, w * w, bump.terms[n - 1]), even = fused(even, w * w, bump.terms[n - 2]);
-                    const Wide found = if_below(side, zero, normal.above, normal.below) - side * height * fused(odd, w, even);
-                    part = if_below(zero, live, found, part);
+                    const Wide leading = if_below(side, zero, normal.above, normal.below);
+                    part = if_below(zero, live, leading - side * height * fused(odd, w, even), part);
                 }
                 if (any_below(zero, slow)) {
-                    // A small shape's upper fraction is slow near 0, so the lower one serves a little past the mean.
-                    const Wide past = pull - all(3) * (kBounded ? rest - t : one), a = c * bump.s, b = (one - c) * bump.s;
-                    const auto pick = [&](Wide lower, Wide upper) { return if_below(past, zero, lower, upper); };
-                    const Wide over_a = kBounded ? one / pick(a, b) : pick(one / a, zero), place = kBounded ? pick(t, rest) : pick(zero, one);
-                    const Wide bt = kBounded ? pick(b * t, a * rest) : pick(bump.s * t, a), tolerance = lesser(all(0.1) * allowed, all(1e-3));
-                    const Wide found = density * tail_over_density(over_a, place, bt, pick(zero - pull, pull), tolerance, slow);
-                    part = if_below(zero, slow, if_below(side * pick(one, all(-1)), zero, one - found, found), part);
+                    const Wide s = bump.s, a = c * s, b = (one - c) * s, error = all(0.1) * allowed;
+                    const Wide found = by_fraction(point, side, a, b, s, bump.pull, density, error, slow);
+                    part = if_below(zero, slow, found, part);
                 }
-                const Wide weight = if_below(zero, live, share * density, zero), slope = if_below(zero, live, side * pull, zero);
-                out.density = out.density + weight;
-                out.slope = out.slope - weight * slope;
-                out.bend = fused(weight, slope * slope - if_below(zero, live, bump.s * t * (kBounded ? rest : one), zero), out.bend);
+                const auto if_live = [&](Wide value) { return if_below(least, most, value, zero); };
+                add_density(point, if_live(bump.s), if_live(bump.pull), if_live(share * density));
             }
-            out.mass = fused(share, part, out.mass);
+            mass = fused(share, part, mass);
         }
-        return out;
+        return mass;
     }
 
     const Wide *centres_, *widths_, *shares_;
     std::vector<Bump> bumps_;
+    Wide taylor_[kOrder];
     Wide mean_, rest_, variation_;  // the mixture's mean, 1 less that for betas or else 1, and its sd over its mean
 };
 
