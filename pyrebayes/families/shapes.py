@@ -62,7 +62,7 @@ class Shape(abc.ABC):
 
     def at_line(self, z: Array) -> Array:
         """The inverse alone, kept strictly inside the support."""
-        return self.from_line(np.clip(z, -200, 200 if self.support[1] == math.inf else 20))[0]
+        return np.exp(np.clip(z, -200, 200))
 
     def stretch(self, c: Array) -> Array | float:
         """The width of a bump at c whose spread on the line is 1, if it is narrow."""
@@ -187,7 +187,10 @@ class _Beta(Shape):
         return special.logit(t)
 
     def from_line(self, z: Array) -> Pair:
-        return special.expit(z), special.expit(z) * special.expit(-z)
+        return (t := special.expit(z)), t * special.expit(-z)
+
+    def at_line(self, z: Array) -> Array:
+        return 1 / (1 + np.exp(-np.clip(z, -200, 20)))
 
     def stretch(self, c: Array) -> Array:
         return np.sqrt(c * (1 - c))

@@ -208,6 +208,8 @@ class Posterior:
             if lattice is not None and lattice.scaled(1 / 8).resolves(low, high):
                 centre = low if high - low < lattice.width else self._bulk(source)
                 return Piecewise(at, lattice.scaled(1 / 8), (low, high), centre, source.n)
+        if self.family.discrete and self.prior.shape is not None and not self.integrated and source.n > _FEW_ROWS:
+            return functools.partial(self._on_distinct, statistic)
         sparse = self.family.has_normal_errors and self.prior.shape is not None and self.prior.null_mass > 0.5
         return functools.partial(self._in_order if sparse and source.n > _FEW_ROWS else self.evaluate, statistic)
 
@@ -222,6 +224,18 @@ class Posterior:
         values = self.evaluate(statistic, rows.take(order))
         order[order.copy()] = np.arange(order.size)
         return values.T.take(order, axis=-1).T
+
+    @np.errstate(all="ignore")
+    def _on_distinct(self, statistic: Statistic, rows: Rows) -> Array:
+        """`evaluate` for counts, once for each run of equal rows. Like rows go together, to skip the same bumps."""
+        errors = cast(Array, self.family.width(rows))
+        rates = self.family.estimate(rows) + errors**2
+        order = np.argsort(np.floor(np.log2(errors)) + rates / (rates + self.prior.masses @ self.prior.centres))
+        rows, first, slots = Rows(rows.columns).take(order), np.arange(len(rows)) == 0, np.empty_like(order)
+        for column in rows.varying.values():
+            first[1:] |= column[1:] != column[:-1]
+        slots[order] = np.cumsum(first) - 1
+        return self.evaluate(statistic, rows.take(first))[slots]
 
     def _bulk(self, source: Source) -> float:
         """Roughly where most of the data is; only speed depends on it."""

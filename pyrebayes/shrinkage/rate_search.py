@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
+from scipy.special import expit
 
 from pyrebayes import engine, prior_classes, solvers
 from pyrebayes.arrays import Array
@@ -29,6 +30,8 @@ from pyrebayes.shrinkage.subsampling import derived, spanning
 _ROWS = 4000
 #: What a null must add to the working prior's log-likelihood. A round figure.
 _NULL_MARGIN = 3.0
+#: If trends leave this much of the share of nulls, the working prior without them is not tried again. A round figure.
+_KEPT = 0.9
 #: A constant spread on the line is a constant coefficient of variation, and this tie is the other usual model. Between
 #: the two, each further thing that a covariate moves has a price, since the search chose it. A round figure.
 _TIE, _ROLE_PRICE = -0.5, 2.0
@@ -36,6 +39,14 @@ _TIE, _ROLE_PRICE = -0.5, 2.0
 
 def _roles(found: Regression) -> int:
     return sum(bool(each.any()) for role in found.slopes for each in role[:-1])
+
+
+def _moves(found: Regression, role: int) -> bool:
+    return any(each.any() for each in found.slopes[role][:-1])
+
+
+def _share(found: Regression) -> float:
+    return float(expit(found.fitted[2]).mean())
 
 
 class RatePlan(Plan):
@@ -109,14 +120,19 @@ class RateSearch(TrendSearch):
             found.fitted[1] += tie * (np.average(found.fitted[0], weights=self.rows.mass) - model.start)
             return found._replace(tie=tie)
 
-        free = fitted(False, 0.0)
-        if any(each.any() for each in free.slopes[0][:-1]):
-            free = max(free, fitted(False, _TIE), key=lambda each: each.score - _ROLE_PRICE * _roles(each))
-        if self.anchored:
-            found = fitted(True, free.tie)
-            if found.score > free.score + _NULL_MARGIN:
-                return found, True
-        return free, False
+        # The tie is chosen under the working prior that led without these blocks.
+        before, had_null = self.regression_on([]) if blocks else (None, False)
+        first = fitted(had_null, 0.0)
+        if _moves(first, 0):
+            first = max(first, fitted(had_null, _TIE), key=lambda each: each.score - _ROLE_PRICE * _roles(each))
+        # Zeros that no covariate explains, in the centre or in their share, are nulls still.
+        if not self.anchored or (
+            before and had_null and not _moves(first, 2) and _share(first) > _KEPT * _share(before)
+        ):
+            return first, had_null
+        second = fitted(not had_null, first.tie)
+        found, free = (first, second) if had_null else (second, first)
+        return (found, True) if found.score > free.score + _NULL_MARGIN else (free, False)
 
     def stays_about_null(self, centre: float, spread: float) -> bool:
         return False

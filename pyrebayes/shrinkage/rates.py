@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, cast
 
@@ -17,7 +18,7 @@ from pyrebayes.families.shapes import Pair, Shape
 from pyrebayes.inputs.columns import COUNT, NON_NEGATIVE, REAL, Domain, Fault
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.native import kernels
-from pyrebayes.shrinkage.regression import NULL_ROWS, WorkingModel
+from pyrebayes.shrinkage.regression import MANY, NULL_ROWS, WorkingModel
 
 
 def _count(size: str) -> Domain:
@@ -139,7 +140,16 @@ class RateModel(WorkingModel):
         return fitted + np.c_[[0, self.tie, 0]] * (fitted[0] - self.start)
 
     def information(self, fitted: Array, slopes: Array) -> tuple[Array, Array]:
-        return super().information(self.tied(fitted), slopes)
+        """Under two peaks, squared slopes understate the curvature in the spread several times, and steps overshoot.
+
+        So with many rows, its level is at least that of the main component alone, which is 2 for a normal.
+        """
+        roots, correlation = super().information(fitted := self.tied(fitted), slopes)
+        if self.counts.size > MANY:
+            squares, alive = np.exp(2 * fitted[1]), expit(-fitted[2]) if self.anchored else 1.0
+            seen = squares / (squares + self.noise(fitted)[0] ** 2 + self.blur)
+            np.maximum(roots[1], math.sqrt(2) * self.masses.max() * alive * seen, out=roots[1])
+        return roots, correlation
 
     def at(self, fitted: Array) -> tuple[float, Array, Array]:
         given, out, odds = np.empty((4, self.x.size)), np.empty((4 + self.masses.size, self.x.size)), fitted[2]
