@@ -44,7 +44,8 @@ class NormalBumps {
             narrowest = if_below(zero, share, lesser(width, narrowest), narrowest);
         }
         Wide first = zero, second = zero;
-        const Wide unit = all(1) / (high - low);  // so that no square overflows or vanishes
+        const Wide span = greater(high - low, narrowest);  // a width can be lost in rounding its centre
+        const Wide unit = all(1) / span;                   // so that no square overflows or vanishes
         for (size_t k = 0; k < rates_.size(); ++k) {
             const Wide share = shares_[k], offset = if_below(zero, share, (centres_[k] - anchor) * unit, zero);
             const Wide width = if_below(zero, share, widths_[k] * unit, zero);
@@ -52,7 +53,7 @@ class NormalBumps {
             second = fused(share, fused(offset, offset, width * width), second);
         }
         first = first / out.mass;
-        mean_ = fused(first, high - low, anchor), spread_ = root(second / out.mass - first * first) * (high - low);
+        mean_ = fused(first, span, anchor), spread_ = root(second / out.mass - first * first) * span;
         low_ = low, high_ = high, narrowest_ = narrowest;
         return out;
     }
