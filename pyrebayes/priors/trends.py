@@ -21,6 +21,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.inputs.columns import REAL
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.inputs.source import Schema
+from pyrebayes.native.threads import serial_blas
 from pyrebayes.pickles import portable
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.covariates import Covariate
@@ -107,6 +108,7 @@ class Trends(NamedTuple):
         """The variance in each row's centre that comes from its random effects."""
         return np.maximum(self._of_levels(rows, 1, 0), 0)
 
+    @serial_blas
     def moves(self, rows: Rows) -> tuple[Array, Array, Array, Array]:
         """Each row's centre, spread and change in the log odds of a null, and the centre's standard error."""
         curved = {name for trend in self.roles for name, slopes in trend.terms if slopes[1:].any()}
