@@ -169,13 +169,16 @@ class Sample(Indexed):
                 lambda r: [Fault(domain.excludes(values(r)), problem, domain.advice)], self._present, BLOCK, name
             )
 
+    def _corners(self) -> Rows:
+        """Rows at the ends of the columns' ranges. If any row is silent, so is one of these."""
+        corners = zip(*itertools.product(*self.ranges.values()), strict=True)
+        columns = dict(zip(self.ranges, map(np.array, corners), strict=True)) | self.shared
+        return Rows({name: columns[name] for name in self.schema.columns})
+
     def _survey(self, for_fit: bool) -> None:
         """Set `n`, `size` and `extent`, without another sweep when every row plainly counts."""
-        # Rows are silent at the ends of their columns' ranges, if anywhere.
-        plain = len(self._arrays) == 1 or (type(self.schema).estimate is Schema.estimate and len(self._arrays) == 2)
-        corners = np.array(list(itertools.product(*itertools.islice(self.ranges.values(), 2)))).T
-        ends = Rows(dict.fromkeys(self.schema.columns) | self.shared | dict(zip(self.ranges, corners, strict=False)))
-        if plain and not self.weighted and not self._has_missing and not np.any(self.schema.silent(ends)):
+        plain = len(self._arrays) == 1 or (len(self._arrays) == 2 and type(self.schema).estimate is Schema.estimate)
+        if plain and not (self.weighted or self._has_missing or np.any(self.schema.silent(ends := self._corners()))):
             estimates = self.schema.estimate(ends).tolist()
             self.n, self.size, self.extent = self.length, float(self.length), (min(estimates), max(estimates))
             #: The total weight of the complete rows, and of those that count, in `weight_unit`.
@@ -281,6 +284,8 @@ class Sample(Indexed):
             rows = self._counting(start, block)[0]
             return [work(rows)] if len(rows) else []
 
+        if self.length <= block:
+            return run(0)[0]
         parts = ordered_map(run, self._starts(block))
         return in_tree(parts, functools.partial(merge_some, merge), self.length, block)[0]
 

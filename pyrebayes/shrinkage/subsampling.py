@@ -24,12 +24,12 @@ _CONSTANT = 1e-4
 _HELD, _OWN = 1 << 17, "own weight"
 
 
-def _classes(covariate: Covariate, some: Rows) -> Callable[[Rows], Index] | None:
+def _classes(covariate: Covariate, some: Callable[[], Rows]) -> Callable[[Rows], Index] | None:
     """Gives each row's class: its category, or for a number that is mostly one value, whether it has another."""
     if covariate.levels is not None:
         return lambda rows: covariate.values(rows).astype(np.intp)
-    usual = np.median(values := covariate.values(some))
-    if covariate.implied or np.mean(values == usual) < 0.8:
+    usual = np.median(values := covariate.values(some()))
+    if np.mean(values == usual) < 0.8:
         return None
     return lambda rows: (covariate.values(rows) != usual).astype(np.intp)
 
@@ -78,8 +78,10 @@ def subsample(source: Indexed, count: int, covariates: Sequence[Covariate]) -> I
     """Rare classes get more than their share. Only the covariates choose the rows, so the trends need no weights."""
     if source.n <= count:
         return source
-    some, quotas = source.some(2000), []
-    classes = [(len(each.levels or "01"), of) for each in covariates if (of := _classes(each, some))]
+    some, quotas = functools.cache(lambda: source.some(2000)), []
+    classes = [
+        (len(each.levels or "01"), of) for each in covariates if not each.implied and (of := _classes(each, some))
+    ]
     for size, of in classes:
         sizes = source.fold(lambda rows: np.bincount(of(rows), minlength=size), operator.add)  # noqa: B023
         quotas.append((of, count / (max(size, 4) * math.sqrt(len(classes))) / np.maximum(sizes, 1)))

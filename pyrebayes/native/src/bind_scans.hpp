@@ -101,7 +101,10 @@ inline void bind_scans(nb::module_& m) {
         [](std::vector<Column> axes, Weights weights, size_t degree, double fineness, size_t room) {
             const auto data = pointers(axes);
             const double* w = pointer(weights, axes[0].size());
-            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree, fineness, room); });
+            // NumPy asks for huge pages, which spare a tenth of the time.
+            const size_t size = scratch_size(data.size() + (w != nullptr), axes[0].size());
+            const auto memory = nb::cast<Array<double, 1>>(nb::module_::import_("numpy").attr("empty")(size));
+            Subset s = unlocked([&] { return recombine(data, w, axes[0].size(), degree, fineness, room, memory.data()); });
             return nb::make_tuple(give(std::move(s.index)), give(std::move(s.weights)));
         },
         "axes"_a, "weights"_a.none(), "degree"_a, "fineness"_a = 1.0, "room"_a = 0);

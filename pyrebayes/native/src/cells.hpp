@@ -85,12 +85,21 @@ inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, 
     return counts;
 }
 
-// out[places[i]] = value(i). Each cell's places ascend, so the line after is the next that it will need.
-template <class T, class Value>
-void deal(const uint32_t* __restrict places, size_t n, T* __restrict out, Value value) {
+// Copies each point's values to the next place of its cell, in columns that lie `stride` apart, and notes its position.
+// `kCount` is the number of columns, or 0 if only `from` tells.
+template <size_t kCount>
+void deal(const std::vector<const double*>& from, const int32_t* __restrict cell, size_t n, size_t* __restrict next,
+          double* __restrict out, size_t stride, uint32_t* __restrict index) {
+    const double* const* const columns = from.data();
+    const size_t count = kCount ? kCount : from.size();
     for (size_t i = 0; i < n; ++i) {
-        prefetch(out + places[i], 64);
-        out[places[i]] = value(i);
+        const size_t place = next[cell[i]]++;
+        prefetch(index + place, 64);
+        index[place] = static_cast<uint32_t>(i);
+        for (size_t k = 0; k < count; ++k) {
+            prefetch(out + k * stride + place, 64);
+            out[k * stride + place] = columns[k][i];
+        }
     }
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <map>
-#include <memory>
 #include <utility>
 
 #include "cells.hpp"
@@ -149,8 +148,9 @@ class Recombiner {
                 expand(points, weights, start, n, width);
                 for (const auto& [powers, terms] : runs_) {
                     Lanes head[kSide];
-                    std::fill_n(head, kSide, all(1));
-                    for (size_t axis = 0; axis < last; ++axis)
+                    const double* const first = last ? chebyshev(0, powers[0]) : nullptr;
+                    for (size_t s = 0; s < kSide; ++s) head[s] = last ? load(first + s * kLanes) : all(1);
+                    for (size_t axis = 1; axis < last; ++axis)
                         for (size_t s = 0; s < kSide; ++s)
                             head[s] = head[s] * load(chebyshev(axis, powers[axis]) + s * kLanes);
                     const double* tail = chebyshev(last, 0);
@@ -333,20 +333,24 @@ struct Subset {
     Vector weights;
 };
 
+// Columns that lay a power of two apart would compete for the same places in the cache.
+constexpr size_t kStagger = 168;
+
+inline size_t scratch_size(size_t columns, size_t n) { return (columns + 1) * (n + kStagger); }
+
 // A cell keeps its points as they are if they are no more than the moments, or than its even share of the `room`.
+// `memory` is of the `scratch_size` for the axes and any weights.
 inline Subset recombine(const std::vector<const double*>& axes, const double* weights, size_t n, size_t degree,
-                        double fineness, size_t room) {
-    // One piece of memory for everything, which the allocator then keeps for the next call.
-    const size_t d = axes.size(), columns = d + (weights != nullptr);
-    const std::unique_ptr<double[]> memory(new double[(columns + 1) * n]);
-    uint32_t *const places = reinterpret_cast<uint32_t*>(memory.get() + columns * n), *const index = places + n;
-    std::vector<size_t> ends = number_cells(axes, n, fineness, reinterpret_cast<int32_t*>(places));
+                        double fineness, size_t room, double* memory) {
+    std::vector<const double*> columns = axes;
+    if (weights) columns.push_back(weights);
+    const size_t d = axes.size(), stride = n + kStagger;
+    uint32_t* const index = reinterpret_cast<uint32_t*>(memory + columns.size() * stride);
+    int32_t* const cell = reinterpret_cast<int32_t*>(index + n);
+    std::vector<size_t> ends = number_cells(axes, n, fineness, cell);
     const size_t occupied = ends.size() - std::count(ends.begin(), ends.end(), size_t{0});
     std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), size_t{0});
-    for (size_t i = 0; i < n; ++i) places[i] = static_cast<uint32_t>(ends[places[i]]++);
-    deal(places, n, index, [](size_t i) { return static_cast<uint32_t>(i); });
-    for (size_t k = 0; k < columns; ++k)
-        deal(places, n, memory.get() + k * n, [from = k < d ? axes[k] : weights](size_t i) { return from[i]; });
+    (columns.size() == 2 ? deal<2> : deal<0>)(columns, cell, n, ends.data(), memory, stride, index);
 
     Recombiner recombiner(d, degree);
     const size_t enough = std::max(recombiner.terms(), room / std::max<size_t>(occupied, 1));
@@ -357,8 +361,8 @@ inline Subset recombine(const std::vector<const double*>& axes, const double* we
     for (size_t end : ends) {
         size_t count = end - start;
         if (!weights) ones.assign(count, 1.0);
-        double* const masses = weights ? memory.get() + d * n + start : ones.data();
-        for (size_t k = 0; k < d; ++k) points[k] = memory.get() + k * n + start;
+        double* const masses = weights ? memory + d * stride + start : ones.data();
+        for (size_t k = 0; k < d; ++k) points[k] = memory + k * stride + start;
         if (count > enough) count = recombiner.reduce(points, masses, index + start, count, enough);
         out.index.insert(out.index.end(), index + start, index + start + count);
         out.weights.insert(out.weights.end(), masses, masses + count);
