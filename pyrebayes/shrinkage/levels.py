@@ -61,7 +61,9 @@ def fit_levels(
             break
         last, information = height, model.information(fitted, pulls)[0] ** 2
         for role in (role for role in (1, 2) if role == 1 or model.anchored):
-            shifts[role] += np.clip(0.8 * (counts @ pulls[role]) / (counts @ information[role] + 0.1), -1, 1)
+            step = np.clip(0.8 * (counts @ pulls[role]) / (counts @ information[role] + 0.1), -1, 1)
+            shifts[role] += step
+            pulls[role] -= step * information[role]  # or the categories would take the same step, and overshoot
         model.reweigh(chances)
         at = round_ % len(codes)  # one covariate at a time, since two can explain the same thing
         code, size, kept = codes[at]

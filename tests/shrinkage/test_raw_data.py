@@ -161,3 +161,15 @@ def test_many_categories_give_the_best_linear_predictions(tmp_path):
     assert mse(fit.dy, truth) < 1.04 * mse(centre + 0.2 * (x - centre), truth)
     assert 0.87 < covered(fit, truth) < 0.93
     survives(fit, tmp_path, [1, 2], covariates=table[:2])
+
+
+def test_many_categories_that_differ_in_their_share_of_nulls(rng):
+    code, se = (rng.random(40_000) ** 2 * 200).astype(int), np.exp(rng.uniform(-0.7, 0.7, 40_000))
+    null = special.expit(rng.normal(1, 1.3, 200))[code]
+    effects = np.where(rng.random(code.size) < null, 0, rng.normal(0, 3, code.size))
+    x = rng.normal(effects, se)
+    odds = null / (1 - null) * stats.norm.pdf(x, 0, se) / stats.norm.pdf(x, 0, np.hypot(3, se))
+    bayes = x * 9 / (9 + se**2) / (1 + odds)
+    fit = rb.shrink(x, se, covariates={"set": pd.Categorical(code)})
+    assert fit.mattered == {"set": ("share of nulls",)}
+    assert np.mean((fit.dy - effects) ** 2) < 1.015 * np.mean((bayes - effects) ** 2)
