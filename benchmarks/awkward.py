@@ -56,7 +56,9 @@ CASES: dict[str, Callable[[Generator, int], Call]] = {
     "one se": lambda rng, n: shrunk(rng.normal(sparse(rng, n)[0])),
     "five values of se": changed(lambda rng, x, se: (x, np.exp(np.round(3 * np.log(se)) / 3))),
     "ties at 0": changed(lambda rng, x, se: (some_of(rng, x, 0.3, 0.0), se)),
-    "repeated rows": changed(lambda rng, x, se: (np.resize(x[: x.size // 20], x.size), np.resize(se[: x.size // 20], x.size))),
+    "repeated rows": changed(
+        lambda rng, x, se: (np.resize(x[: x.size // 20], x.size), np.resize(se[: x.size // 20], x.size))
+    ),
     "rounded to 0.1": changed(lambda rng, x, se: (x.round(1), se.round(1))),
     "whole estimates": changed(lambda rng, x, se: (x.round(), se)),
     "outliers at 1e9": changed(lambda rng, x, se: (np.r_[1e9, -3e8, x[2:]], se)),

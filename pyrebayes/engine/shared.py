@@ -29,6 +29,8 @@ from pyrebayes.quadrature.systematic import thinned_by
 _NEGLIGIBLE = 1e-4
 #: Where trends move the prior, about this many rows stand for the rest, beside those in the tails. A round figure.
 _ROWS = 3000
+#: A larger rule is thinned for the second reading. Most of it is far from any null, and says little. A round figure.
+_LARGE_RULE = 16_000
 #: Shared errors may make a sign surer only if they add this to the log-likelihood of so many rows, which is about twice
 #: what chance adds. Even then they stop at a floor, so that a false sign rate under it has a 90% interval without 0.
 _DECISIVE, _FLOOR = 12.0, 0.05
@@ -109,6 +111,8 @@ def allow_for(found: Estimate, errors: str, plain: Estimate | None = None, some:
     plain, total = plain or found, observations(found.source)
     rows = cast(Rows, plain.rows)
     rows = rows.weighted(rows.mass * total)
+    if errors == "auto" and len(rows) > _LARGE_RULE:
+        rows = thinned_by(rows, Scores.of(plain.family, rows).z, rows.mass, _LARGE_RULE // 2)
     reading, bulky = _Reading(plain.posterior, rows), True
     # A standard null that holds most rows, and fits as well, is evidence that the rest are real.
     standard = plain.posterior.prior.null_mass > _MOST

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyrebayes.arrays import block_rows
 from pyrebayes.prior_classes.averaging import Entry, is_negligible
 from pyrebayes.prior_classes.ladders import probes, rungs
-from pyrebayes.prior_classes.marginals import Marginals
 from pyrebayes.prior_classes.members import HOPELESS, Member
 from pyrebayes.prior_classes.observations import Observations
 
-#: The rungs that a descent strides at a time while its bumps are far too wide. A round figure.
-_STRIDE = 3
+#: The rungs that a descent strides at a time while its bumps are far too wide, and the gain a rung at which it looks
+#: ahead to see if they are. Round figures.
+_STRIDE, _STEEP = 3, 300.0
 #: What one more parameter costs in held-out log-likelihood, which is 1, and in an average's weights besides.
 _CHARGE = 1.4
 
@@ -34,9 +33,9 @@ class Rivals:
         supposed = entry._replace(member=dataclasses.replace(entry.member, **changes))
         return is_negligible([*self.entries, *others, supposed], self.data.total)
 
-    def outfit(self, entry: Entry) -> bool:
+    def outfit(self, entry: Entry, *others: Entry) -> bool:
         """Whether it fits so badly that it would get no weight even if its parameters were free."""
-        return self._beat(entry._replace(weight=1.0), score=entry.member.height + HOPELESS, size=0)
+        return self._beat(entry._replace(weight=1.0), others, score=entry.member.height + HOPELESS, size=0)
 
     def outclass(self, ladder: Sequence[Entry], weight: float) -> bool:
         """Whether a member of this weight would get none, with no bias and as many parameters as the ladder's last.
@@ -63,19 +62,23 @@ def missed(data: Observations, member: Member) -> float:
     """
     (centres, widths), used = probes(data), member.masses > 0
     columns = np.append(member.centres[used], centres), np.append(member.widths[used], widths)
-    masses, count, step = member.masses[used], int(used.sum()), block_rows(columns[0].size)
-    sums = np.zeros((count + 2, columns[0].size))
-    for part in (slice(at, at + step) for at in range(0, len(data.rows), step)):
-        slopes, counts = Marginals(data.family, data.rows.take(part)).scaled(*columns)[0], data.counts[part]
-        slopes /= np.maximum(slopes[:, :count] @ masses, 1e-100)[:, None]
-        slopes -= 1
-        slopes[:, :count] *= masses
-        sums[:-1] += np.vstack([slopes[:, :count].T * counts, counts]) @ slopes
-        sums[-1] += counts @ np.square(slopes, out=slopes)
-    links, (scores, squares) = sums[:count, count:], sums[count:, count:]
-    through = np.linalg.solve(sums[:count, :count] + np.eye(count), links)
-    scores = np.maximum(scores - sums[count, :count] @ through, 0)
-    gains = scores**2 / (2 * np.maximum(squares - (links * through).sum(axis=0), 1e-9 * squares + 1e-300)) - _CHARGE
+    masses, count, size = np.append(member.masses[used], 0 * centres), int(used.sum()), columns[0].size
+    products, (sums, squares) = np.zeros((count, size)), np.zeros((2, size))
+    for (rows, near, ratios), _ in data.runs.tiles(*columns):
+        ratios /= np.maximum(ratios @ masses[near], 1e-100)[:, None]
+        own, counts = near[masses[near] > 0], data.counts[rows]
+        products[own[:, None], near] += (ratios[:, : own.size].T * counts) @ ratios
+        sums[near] += counts @ ratios
+        squares[near] += counts @ np.square(ratios, out=ratios)
+    # A bump's slope is its ratio less 1, and the member's own are measured by their masses.
+    scores, own_masses = sums - data.total, masses[:count]
+    products = own_masses[:, None] * (products - sums - scores[:count, None])
+    links, squares = products[:, count:], (squares - sums - scores)[count:]
+    through = np.linalg.solve(products[:, :count] * own_masses + np.eye(count), links)
+    scores = np.maximum(scores[count:] - scores[:count] * own_masses @ through, 0)
+    gains = (
+        scores**2 / (2 * np.maximum(squares - (links * through).sum(axis=0), 1e-9 * (squares + data.total))) - _CHARGE
+    )
     is_peak = gains > np.maximum(np.maximum(np.roll(gains, 1), np.roll(gains, -1)), 0)
     return float(np.bincount(np.unique(widths, return_inverse=True)[1], np.where(is_peak, gains, 0.0)).max(initial=0.0))
 
@@ -103,14 +106,21 @@ def descend(data: Observations, ladder: Ladder, rivals: Rivals | None = None) ->
     def rung(at: int) -> Entry:
         return Entry(weights[at], ladder.member(float(widths[at])), ladder.has_null)
 
-    found, at = [rung(0)], 0
-    while (following := at + 1) < len(widths):
+    def is_steep(start: int, end: int) -> bool:
+        return rung(end).member.score - rung(start).member.score > _STEEP * (end - start)
+
+    def may_stride(rivals: Rivals, before: int, at: int) -> bool:
+        if (ahead := at + _STRIDE) >= len(widths) or not (rivals.outfit(rung(at)) or is_steep(before, at)):
+            return False
+        further = ahead + _STRIDE < len(widths) and is_steep(at, ahead)
+        return rivals.outfit(rung(ahead)) or (further and rivals.outfit(rung(ahead), rung(ahead + _STRIDE)))
+
+    found, before, at = [rung(0)], 0, 0
+    while at + 1 < len(widths):
         if found[-1].member.score < max(each.member.score for each in found) - HOPELESS and widths[at] < data.typical:
             break
-        if rivals is not None:
-            if rivals.outclass(found, weights[following]):
-                break
-            if at + _STRIDE < len(widths) and rivals.outfit(found[-1]) and rivals.outfit(rung(at + _STRIDE)):
-                following = at + _STRIDE
-        found.append(rung(at := following))
+        if rivals is not None and rivals.outclass(found, weights[at + 1]):
+            break
+        before, at = at, at + (_STRIDE if rivals is not None and may_stride(rivals, before, at) else 1)
+        found.append(rung(at))
     return found

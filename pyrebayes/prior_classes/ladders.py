@@ -13,9 +13,9 @@ from pyrebayes.prior_classes.observations import Observations
 _MOST_BUMPS = 240
 #: A round cap on a ladder's length. At the usual ratio it spans a factor of 2**24 before rungs are spread out.
 _MOST_RUNGS = 48
-#: Rows whose error is this many times a bump's width, and a typical error, get wider bumps. A round figure. The precise
-#: rows show where narrow ones belong, and these would spread them far beyond.
-_VAGUE = 16.0
+#: Rows whose error is over this many typical ones, and over twice a bump's width, get wider bumps. A round figure. The
+#: precise rows show where narrow ones belong, and these would spread them far beyond.
+_VAGUE = 8.0
 
 
 def rungs(low: float, high: float, ratio: float = math.sqrt(2)) -> Array:
@@ -29,7 +29,7 @@ def rungs(low: float, high: float, ratio: float = math.sqrt(2)) -> Array:
 
 def lattice(data: Observations, width: float, anchor: float) -> tuple[Array, Array]:
     """The centres and widths of bumps that are near some row, in order, on a lattice through `anchor`."""
-    left, found, most, vague = data.in_order, [], _MOST_BUMPS, _VAGUE * max(width, data.typical)
+    left, found, most, vague = data.in_order, [], _MOST_BUMPS, _VAGUE * data.typical
     while left.size:
         step, is_last = 0.8 * width, width >= data.scale.widest
         reach = int(min(max(data.typical / step + 1.5, 2), 12))

@@ -6,22 +6,27 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from pyrebayes import solvers
 from pyrebayes.arrays import Array
+from pyrebayes.families.tiles import Tile, Tiles
 from pyrebayes.native import kernels
 from pyrebayes.prior_classes.candidates import Candidates, Claim, derivatives, newton_step, scores, stencil
 from pyrebayes.prior_classes.marginals import Marginals, blended
 from pyrebayes.prior_classes.observations import Observations
+from pyrebayes.solvers import sparse_step
 
 #: From a column for each parameter to centres, widths and masses, which broadcast to a row for each prior.
 Build = Callable[..., tuple[Array, Array, Array]]
 
 #: A round cap on Newton's steps. A fit that reaches it reports what is left to gain as its `bound`.
 _MOST_STEPS = 80
+#: A matrix is solved faster whole, by the compiled method, if it has under this many entries, or under three times as
+#: many and few zeros. Round figures.
+_LARGE = 1.5e6
 #: A member is given up once its log-likelihood is this far below another's. A round figure: such a member has no weight
 #: in an average, but a smaller figure could end a ladder at a dip before a better width.
 HOPELESS = 25.0
@@ -52,10 +57,62 @@ class Member:
     point: Array | None = None
 
 
-def _leverages(slopes: Array, information: Array) -> Array:
+def _root_of_inverse(information: Array) -> Array:
     size = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-7))
     values, vectors = np.linalg.eigh(information / size / size[:, None])
-    return (slopes @ (vectors / size[:, None])) ** 2 @ (1 / (np.abs(values) + 1e-9))
+    return vectors / size[:, None] / np.sqrt(np.abs(values) + 1e-9)
+
+
+def _leverages(slopes: Array, information: Array) -> Array:
+    return np.einsum("ij,ij->i", scaled := slopes @ _root_of_inverse(information), scaled)
+
+
+class _Solved(NamedTuple):
+    masses: Array
+    bound: float
+    #: How many masses are in use, and each row's log density and leverage.
+    used: int
+    logs: Array
+    leverages: Array
+
+
+def _dense(data: Observations, centres: Array, widths: Array, null_rows: float, blend: Array | None) -> _Solved:
+    matrix, shifts = data.marginals.scaled(centres, widths, blend)
+    counts, total, n = data.counts, data.total + null_rows, len(shifts)
+    if null_rows:
+        matrix, counts = np.vstack([matrix, np.eye(1, matrix.shape[1])]), np.append(counts, null_rows)
+    masses, bound, _ = solvers.solve(matrix, counts / total, data.settings)
+    g = kernels.marginal(matrix, masses)
+    used = masses > 1e-3 / max(total, 1e3)  # an interior solver leaves no exact zeros
+    shares = matrix.compress(used, axis=1) * masses[used] / g[:, None]
+    leverages = _leverages(shares[:n], (shares.T * counts) @ shares)
+    return _Solved(masses, bound, int(used.sum()), np.log(g[:n]) + shifts, leverages)
+
+
+def _tiled(data: Observations, centres: Array, widths: Array, null_rows: float, blend: Array | None) -> _Solved | None:
+    """The same in tiles. None if the matrix is better solved whole, or the solver falls short."""
+    n, total = len(data.rows), data.total + null_rows
+    if n * centres.size < _LARGE or data.marginals.normal is None or data.settings.solver != "auto":
+        return None
+    if n * centres.size < 3 * _LARGE and (blend is not None or data.runs.reach(centres, widths).mean() > 0.6):
+        return None
+    tiles, shifts = zip(*data.runs.tiles(centres, widths, blend), strict=True)
+    size = centres.size if blend is None else blend.shape[1]
+    extra = [Tile(np.array([n]), np.array([0]), np.ones((1, 1)))] * bool(null_rows)
+    matrix, counts = (
+        Tiles([*tiles, *extra], (n + len(extra), size)),
+        np.append(data.counts, [null_rows] * len(extra)),
+    )
+    start = matrix.cover().astype(np.float64)
+    start *= matrix.combine(counts / (matrix @ start))
+    masses, bound = sparse_step.solve(matrix, counts / total, start, data.settings.aim)
+    if not bound <= data.settings.tolerance:
+        return None
+    g, used = matrix @ masses, masses > 1e-3 / max(total, 1e3)
+    matrix, own, logs = matrix.take(used), masses[used, None], np.log(g[:n])
+    root = own * _root_of_inverse(own * matrix.gram(np.sqrt(counts) / g) * own.T)
+    logs[np.concatenate([tile.rows for tile in tiles])] += np.concatenate(shifts)
+    return _Solved(masses, bound, int(used.sum()), logs, (matrix.quadratic(root @ root.T) / g**2)[:n])
 
 
 def free_masses(
@@ -68,20 +125,12 @@ def free_masses(
     One Newton step from the optimum leaves an observation out. That scales its density by 1 less its leverage, and
     is exact where components do not overlap. It needs no folds, so it has no seed or order, and suits a rule's nodes.
     """
-    matrix, shifts = data.marginals.scaled(centres, widths, blend)
-    counts, total = data.counts, data.total + null_rows
-    if null_rows:
-        matrix, counts = np.vstack([matrix, np.eye(1, matrix.shape[1])]), np.append(counts, null_rows)
-    masses, bound, _ = solvers.solve(matrix, counts / total, data.settings)
-    g = kernels.marginal(matrix, masses)
-    used = masses > 1e-3 / max(total, 1e3)  # an interior solver leaves no exact zeros
-    shares = matrix[:, used] * masses[used] / g[:, None]
-    kept = np.maximum(1 - _leverages(shares, (shares.T * counts) @ shares), 1e-4) * total / max(total - 1, 1)
-    fitted = np.log(g[: len(shifts)]) + shifts
-    held_out = fitted + np.log(kept[: len(shifts)])
+    solved, total = _tiled(data, centres, widths, null_rows, blend), data.total + null_rows
+    masses, bound, count, fitted, leverages = solved or _dense(data, centres, widths, null_rows, blend)
+    held_out = fitted + np.log(np.maximum(1 - leverages, 1e-4) * total / max(total - 1, 1))
     claim = functools.partial(Claim, Candidates(data.family, centres, widths, blend), masses, null_rows / data.total)
     masses, sums = masses if blend is None else blend @ masses, (data.sum(held_out), data.sum(fitted))
-    return Member(label, centres, widths, masses, held_out, *sums, bound, claim, int(used.sum()) - 1)
+    return Member(label, centres, widths, masses, held_out, *sums, bound, claim, count - 1)
 
 
 def few_parameters(

@@ -13,6 +13,7 @@ from pyrebayes.families.base import Family
 from pyrebayes.families.shapes import Shape
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.prior_classes.marginals import Marginals
+from pyrebayes.prior_classes.runs import Runs
 from pyrebayes.prior_classes.stabilising import SCALES
 from pyrebayes.quadrature.systematic import thinned_by
 
@@ -69,6 +70,10 @@ class Observations:
     def in_order(self) -> Array:
         """The places, errors and counts, by place."""
         return np.array([self.places, self.errors, self.counts])[:, np.argsort(self.places, kind="stable")]
+
+    @functools.cached_property
+    def runs(self) -> Runs:
+        return Runs(self.marginals, self.places, self.errors)
 
     @functools.cached_property
     def sketch(self) -> Observations | None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from pyrebayes import solvers
 from pyrebayes.native import kernels
-from pyrebayes.prior_classes.candidates import Candidates
 from pyrebayes.prior_classes.observations import Observations
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import Prior, mixture, tidy
@@ -35,8 +34,9 @@ def pruned(data: Observations, prior: Prior) -> Prior:
     probes = data.scale.centre(np.clip(places + widths * np.c_[[-1.0, 1.0]], *data.scale.ends), widths).ravel()
     densities = np.ascontiguousarray(data.shape.log_pdf(probes[:, None], centres[order], widths[order]))
     kernels.scale_rows(densities)
-    matrix = np.vstack([Candidates(data.family, centres[order], widths[order]).scaled(data.rows)[0], densities])
-    weights = np.append(data.counts / data.total, _DENSITY_SHARE * np.tile(masses, 2) / (2 * masses.sum()))
+    some = data.sketch or data
+    matrix = np.vstack([some.marginals.scaled(centres[order], widths[order])[0], densities])
+    weights = np.append(some.counts / data.total, _DENSITY_SHARE * np.tile(masses, 2) / (2 * masses.sum()))
     centres, widths, masses, weights = centres[order], widths[order], masses[order], weights / weights.sum()
     target = matrix @ masses
     usable = target > 1e-100

@@ -1,12 +1,13 @@
-"""One constrained Newton step for a sparse matrix whose columns meet only their neighbours."""
+"""Constrained Newton steps for a sparse matrix, most of whose columns meet only their neighbours."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+import math
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, Mask
 from pyrebayes.native import kernels
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 #: The columns that are solved for at a time, and how far that window moves. Round figures: a window's cost goes as its
 #: cube.
 _WINDOW, _STRIDE = 240, 160
+#: A round backstop.
+_MOST_STEPS = 60
 
 
 class Matrix(Protocol):
@@ -24,6 +27,9 @@ class Matrix(Protocol):
 
     def combine(self, factors: Array) -> Array:
         """``factors @ A``."""
+
+    def take(self, kept: Mask) -> Matrix:
+        """Some of the columns."""
 
     def gram(self, factors: Array) -> Array | csr_array:
         """``A.T @ diag(factors**2) @ A``."""
@@ -53,16 +59,16 @@ def _bounded_step(hessian: Array | csr_array, slope: Array, start: Array) -> Arr
     return step
 
 
-def newton_step(matrix: Matrix, weights: Array, masses: Array, costs: Array) -> Array | None:
+def newton_step(matrix: Matrix, weights: Array, masses: Array, costs: Array, whole: bool = False) -> Array | None:
     """Better masses for ``weights @ log(matrix @ masses) - costs @ masses``, or None if there is no ascent.
 
-    The safeguards are those of the dense method in `native`.
+    The safeguards are those of the dense method in `native`. `whole` solves for all the columns at once.
     """
     g = matrix @ masses
     hessian = matrix.gram(np.sqrt(weights) / g)
     norms = np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
     slope, start = (matrix.combine(weights / g) - costs) / norms, masses * norms
-    step = _bounded_step(_unit_diagonal(hessian, norms), slope, start)
+    step = (kernels.bounded_step if whole else _bounded_step)(cast(Array, _unit_diagonal(hessian, norms)), slope, start)
     ascent, change = slope @ step, matrix @ (step / norms) / g
     length = 0.9 / max(0.9, -change.min())
     for _ in range(40 if ascent > 0 else 0):
@@ -70,6 +76,22 @@ def newton_step(matrix: Matrix, weights: Array, masses: Array, costs: Array) -> 
             return np.maximum(start + length * step, 0) / norms
         length /= 2
     return None
+
+
+def solve(matrix: Matrix, weights: Array, masses: Array, aim: float) -> tuple[Array, float]:
+    """Wang's (2007) method from these masses, as in `native`. Returns the last ones, and Lindsay's bound for them."""
+    bound = math.inf
+    for _ in range(_MOST_STEPS):
+        masses, before = masses / masses.sum(), bound
+        gradient = matrix.combine(weights / (matrix @ masses))
+        if not aim < (bound := math.log(max(gradient.max(), 1.0))) or before / 2 < bound < 1e-12:
+            return masses, bound
+        others = np.pad(np.where(masses > 0, 0.0, gradient), 1)
+        active = (masses > 0) | ((others[1:-1] > np.maximum(others[:-2], 1)) & (others[1:-1] >= others[2:]))
+        if (stepped := newton_step(matrix.take(active), weights, masses[active], np.ones(active.sum()), True)) is None:
+            return masses, bound
+        masses[active] = np.where(stepped > 1e-14 * masses[active], stepped, 0)
+    return masses, math.inf
 
 
 def free_step(hessian: Array | csr_array, diagonal: Array, slope: Array) -> Array:
