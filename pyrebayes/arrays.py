@@ -31,6 +31,15 @@ def frozen(values: Numbers) -> Array:
     return copy
 
 
+def lots(count: int) -> Array:
+    """Uniform numbers to choose rows by, always the same.
+
+    The seed is one that nobody would pick. With 0, rows that were simulated from that seed would be chosen by the very
+    numbers that made them.
+    """
+    return np.random.default_rng(0x6B1D_93F4_57AE_C281).random(count)
+
+
 def block_rows(columns: int) -> int:
     """How many rows of a matrix to work on at a time."""
     return max(1, _ENTRIES // columns)

@@ -7,6 +7,7 @@ import operator
 
 import numpy as np
 
+from pyrebayes.arrays import lots
 from pyrebayes.engine.continuous import observations
 from pyrebayes.engine.estimate import Estimate
 from pyrebayes.inputs.options import Options
@@ -30,7 +31,7 @@ def _heavy_rows(source: Source) -> Rows:
     step = source.counted / _MOST
 
     def part(rows: Rows) -> list[Rows]:
-        kept = rows.take(np.random.default_rng(0).random(len(rows)) * step < rows.mass)
+        kept = rows.take(lots(len(rows)) * step < rows.mass)
         return [kept.weighted(np.maximum(kept.mass, step))]
 
     return Rows.concatenate(source.fold(part, operator.iadd))

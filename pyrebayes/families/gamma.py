@@ -15,7 +15,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family, bands
 from pyrebayes.families.scales import LOG, Scale
 from pyrebayes.families.shapes import INVERSE_GAMMA, Pair
-from pyrebayes.families.special import log_gamma_density, log_quotient
+from pyrebayes.families.special import log_gamma_density, log_quotient, stirling
 from pyrebayes.inputs.columns import POSITIVE, Domain
 from pyrebayes.inputs.grids import pad
 from pyrebayes.inputs.rows import Rows
@@ -60,6 +60,15 @@ class GammaKernel(Family):
         shape = self.shape(rows.columns)
         total = w**-2 + shape
         return (c / w**2 + shape * self.estimate(rows)) / total, total**-0.5
+
+    def log_marginal(self, rows: Rows, c: Array, w: Array) -> Array:
+        """As for any conjugate. The posterior's constant is the costly part, and bumps of one width share it."""
+        shape, in_columns = self.shape(rows.columns), np.ndim(w) == 1 and rows.x.ndim == 2
+        widths, slot = np.unique(w, return_inverse=True) if in_columns else (w, slice(None))
+        t, total = (c / w**2 + shape * self.estimate(rows)) / (w**-2 + shape), widths**-2 + shape
+        out = self.log_kernel(rows, t)
+        out += log_gamma_density(np.ones(1), w**-2, c / t)
+        return out - (stirling(total) + np.log(total))[..., slot]
 
     def cdf(self, rows: Rows, t: Array) -> Array:
         shape = self.shape(rows.columns)

@@ -57,7 +57,7 @@ class Tiles:
     def take(self, kept: Mask) -> Tiles:
         """Some of the columns."""
         slots = np.cumsum(kept) - 1
-        tiles = [Tile(rows, slots[at][kept[at]], values.compress(kept[at], axis=1)) for rows, at, values in self.tiles]
+        tiles = [Tile(rows, slots[at][kept[at]], values.T[kept[at]].T) for rows, at, values in self.tiles]
         return Tiles(tiles, (self.shape[0], int(kept.sum())))
 
     def quadratic(self, form: Array) -> Array:

@@ -12,8 +12,9 @@ from pyrebayes.families.tiles import Tile
 from pyrebayes.native.threads import checkpoint
 from pyrebayes.prior_classes.marginals import Marginals
 
-#: The rows in a run. A round figure, which trades calls from Python against stored zeros.
-_ROWS = 768
+#: The rows in a run, unless that would make over so many runs. Round figures, which trade calls from Python against
+#: stored zeros.
+_ROWS, _RUNS = 768, 64
 #: A bump is left out of a run if it is this many of its marginal's sds from every row, and its density is surely under
 #: exp(-_DROP) of each row's greatest. That is 4e-18, below rounding.
 _REACH, _DROP = 11.0, 40.0
@@ -25,7 +26,8 @@ class Runs:
     def __init__(self, marginals: Marginals, places: Array, errors: Array) -> None:
         order = np.lexsort((places, level := np.floor(np.log2(errors / errors.min()) / 3)))
         edges = np.flatnonzero(np.diff(level[order])) + 1
-        self.members = [run for part in np.split(order, edges) for run in np.array_split(part, -(-part.size // _ROWS))]
+        size = max(_ROWS, order.size // _RUNS)
+        self.members = [run for part in np.split(order, edges) for run in np.array_split(part, -(-part.size // size))]
         self.marginals = [Marginals(marginals.family, marginals.rows.take(run)) for run in self.members]
         #: For normal errors, a column for each run: its least and greatest x, and its least and greatest error.
         self.extents = None
@@ -52,4 +54,5 @@ class Runs:
             if blend is not None:
                 weights = blend[columns]
                 values = values @ weights[:, (columns := np.flatnonzero(weights.any(axis=0)))]
-            yield Tile(self.members[at], columns, values), shifts
+            # NumPy is slow along short rows, so the columns are what lie together.
+            yield Tile(self.members[at], columns, np.asfortranarray(values)), shifts

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrebayes import engine
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, lots
 from pyrebayes.engine import Estimate
 from pyrebayes.engine.widening import widened
 from pyrebayes.families.normal import Normal
@@ -98,7 +98,7 @@ def _best(groups: RawGroups, centre: Array, spread: Array, noises: list[GroupMea
     candidates += [each._replace(spreads=True) for each in candidates if moves and not each.flexible]
     candidates.sort(key=lambda each: (each.flexible, sum(each)))
     count, folds = groups.moments.size.size, []
-    chosen = np.random.default_rng(0).random(count) < _GROUPS / count
+    chosen = lots(count) < _GROUPS / count
     for seed in range(repeats := 3 if count <= 2000 and groups.x.size <= 10**6 else 1):
         one, other = groups.halves(seed)
         if not seed:

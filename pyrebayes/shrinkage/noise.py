@@ -21,6 +21,8 @@ _NODES, _GAPS = 3 * np.sinh(_STEPS / 3), np.cosh(_STEPS / 3)
 #: With more degrees of freedom than this, a standard error counts as known.
 KNOWN_DF = 1e9
 _LATTICE, _BATCH = 1 / 32, 64
+#: A bump of a variance's posterior with less chance than this is left out. It is far below the rule's least chance.
+_NEGLIGIBLE = 1e-20
 #: A key is a level of df, which is its bits but the last so many, and then one of so many places of log se.
 _DROPPED, _PLACES = 49, 1 << 16
 #: The width of an inverse gamma that is worth 2e-12 degrees of freedom.
@@ -97,19 +99,23 @@ def _rules(prior: Prior, rows: Rows) -> Array:
     """
     bumps = Posterior(ScaledChiSquare(), prior).given(rows).bumps
     assert bumps is not None
-    offsets = bumps.widths * _NODES[:, None, None]
-    chances = _GAPS[:, None, None] * np.exp(-(offsets + np.expm1(-offsets)) / bumps.widths**2)
-    chances = (chances * (bumps.probabilities / chances.sum(axis=0))).reshape(-1, len(rows))
-    logs = (np.log(bumps.centres) + offsets).reshape(-1, len(rows))
+    # With a column a row, NumPy sums each in order, so leaving out a bump that has no chance changes no bit.
+    shares = np.where(bumps.probabilities > _NEGLIGIBLE, bumps.probabilities, 0.0)
+    centres, widths, shares = (each[shares.any(axis=1)] for each in (bumps.centres, bumps.widths, shares))
+    offsets = widths * _NODES[:, None, None]
+    chances = _GAPS[:, None, None] * np.exp(-(offsets + np.expm1(-offsets)) / widths**2)
+    chances = (chances * (shares / chances.sum(axis=0))).reshape(-1, len(rows))
+    logs = (np.log(centres) + offsets).reshape(-1, len(rows))
     mean = np.einsum("ki,ki->i", chances, logs)
     logs -= mean
     jacobi = np.zeros((len(rows), SIZE + 1, SIZE))
-    last, vector = np.zeros_like(logs), np.sqrt(chances)
-    for at in range(SIZE):  # Lanczos's recurrence
-        following = logs * vector - jacobi[:, at, at - 1] * last
-        jacobi[:, at, at] = np.einsum("ki,ki->i", following, vector)
-        following -= jacobi[:, at, at] * vector
-        jacobi[:, at + 1, at] = np.linalg.norm(following, axis=0)
-        last, vector = vector, following / np.maximum(jacobi[:, at + 1, at], 1e-300)
+    last, vector, scratch = np.zeros_like(logs), np.sqrt(chances), np.empty_like(logs)
+    for at in range(SIZE):  # Lanczos's recurrence, in place
+        last *= -jacobi[:, at, at - 1].copy()
+        last += np.multiply(logs, vector, out=scratch)
+        jacobi[:, at, at] = middle = np.einsum("ki,ki->i", last, vector)
+        last -= np.multiply(vector, middle, out=scratch)
+        jacobi[:, at + 1, at] = size = np.sqrt(np.einsum("ki,ki->i", last, last))
+        last, vector = vector, np.multiply(last, 1 / np.maximum(size, 1e-300), out=last)
     nodes, vectors = np.linalg.eigh(jacobi[:, :SIZE])
     return np.vstack([(mean + nodes.T) / 2, vectors[:, 0].T ** 2])

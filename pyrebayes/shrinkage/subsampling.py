@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pyrebayes.arrays import Array, Index
+from pyrebayes.arrays import Array, Index, lots
 from pyrebayes.engine.reading import indexed
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.rows import Rows
@@ -88,7 +88,7 @@ def subsample(source: Indexed, count: int, covariates: Sequence[Covariate]) -> I
 
     def part(rows: Rows) -> list[Rows]:
         chances = functools.reduce(np.maximum, (share[of(rows)] for of, share in quotas), np.array(count / source.n))
-        return [rows.take(np.random.default_rng(0).random(len(rows)) < chances)]
+        return [rows.take(lots(len(rows)) < chances)]
 
     rows = Rows.concatenate(source.fold(part, operator.iadd))
     return _part_of(source, rows) if len(rows) > 1 and rows.mass.any() else source
