@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from common import HEADER, Row, cost_row, duration, extra_memory, in_turns, machine, print_table, timed
-from rivals import ash
+from common import HEADER, Row, cost_row, extra_memory, in_turns, machine, print_table, timed
 
 import pyrebayes as rb
 from pyrebayes.arrays import Array
@@ -34,14 +33,8 @@ def shrunk(n: int) -> Callable[[], object]:
 
 
 def shrink_rows() -> Iterator[Row]:
-    work, seconds = "`shrink(x, se).posterior()`", timed(shrunk(10**5), 3)[0]
-    if (theirs := ash(*data(10**5))) is None:
-        yield [f"{work}, n=1e5", duration(seconds), "", "ashr", "", "", "skipped: ashr is not installed in R", "25", ""]
-    else:
-        figures = [duration(seconds), "", "ashr", duration(theirs), "", f"{theirs / seconds:.0f} times as fast"]
-        yield [f"{work}, n=1e5", *figures, "25", "yes" if theirs >= 25 * seconds else "no"]
     large, small = in_turns(shrunk(10**7), shrunk(10**6), 3)
-    yield cost_row("the same, n=1e7", large, "", "n=1e6", small, 10)
+    yield cost_row("`shrink(x, se).posterior()`, n=1e7", large, "", "n=1e6", small, 10)
 
 
 def table_rows() -> Iterator[Row]:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import duration, machine, print_table
-from rivals import has_ashr
+from rivals import has_package
 from truths import Sample, rates, samples, tally, typical
 
 import pyrebayes as rb
@@ -35,7 +35,7 @@ write.csv(do.call(rbind, fits), file, row.names = FALSE)
 
 def from_ashr(drawn: list[Sample]) -> list[pd.DataFrame]:
     """With its defaults. Its intervals are not asked for."""
-    if not has_ashr():
+    if not has_package("ashr"):
         print("ashr is left out, since R or that package is not installed.\n")
         return []
     rows = pd.concat(pd.DataFrame({"sample": at, "x": each.x, "se": each.se}) for at, each in enumerate(drawn))

@@ -34,17 +34,24 @@ def mixsqp(
     return float(result[0]), result[1:] / result[1:].sum()
 
 
-def has_ashr() -> bool:
-    present = 'quit(status = !requireNamespace("ashr", quietly = TRUE))'
+def has_package(name: str) -> bool:
+    present = f'quit(status = !requireNamespace("{name}", quietly = TRUE))'
     return bool(shutil.which("Rscript")) and not subprocess.run(["Rscript", "-e", present], check=False).returncode
 
 
-def ash(x: Array, se: Array) -> float | None:
-    """The seconds that ``ash(x, se)`` takes by R's own clock, once it is loaded. None if it is not installed."""
-    if not has_ashr():
+def in_r(call: str, x: Array, se: Array) -> float | None:
+    """The seconds that a call such as ``ashr::ash(x, se)`` takes by R's own clock. None if its package is missing.
+
+    It is the median of the runs that fit in two seconds, after a small one has loaded the package.
+    """
+    if not has_package(call.split("::")[0]):
         return None
-    script = f'd <- matrix(readBin(commandArgs(TRUE), "double", {2 * x.size}), ncol = 2); '
-    script += 'f <- ashr::ash(d[1:99, 1], d[1:99, 2]); cat(system.time(ashr::ash(d[, 1], d[, 2]))[["elapsed"]])'
+    script = f"""
+        d <- matrix(readBin(commandArgs(TRUE), "double", {2 * x.size}), ncol = 2)
+        timed <- function(x, se) {{ start <- Sys.time(); {call}; as.numeric(Sys.time() - start, units = "secs") }}
+        first <- timed(d[1:99, 1], d[1:99, 2]); times <- c()
+        while (sum(times) < 2) times <- c(times, timed(d[, 1], d[, 2]))
+        cat(median(times))"""
     with tempfile.TemporaryDirectory() as folder:
         np.array([x, se]).tofile(file := Path(folder, "rows"))
         return float(subprocess.run(["Rscript", "-e", script, file], check=True, capture_output=True).stdout)
