@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyrebayes.native import kernels
 from pyrebayes.prior_classes.averaging import Entry, is_negligible
 from pyrebayes.prior_classes.ladders import probes, rungs
 from pyrebayes.prior_classes.members import HOPELESS, Member
@@ -18,8 +19,6 @@ from pyrebayes.prior_classes.observations import Observations
 #: The rungs that a descent strides at a time while its bumps are far too wide, and the gain a rung at which it looks
 #: ahead to see if they are. Round figures.
 _STRIDE, _STEEP = 3, 300.0
-#: What one more parameter costs in held-out log-likelihood, which is 1, and in an average's weights besides.
-_CHARGE = 1.4
 
 
 class Rivals:
@@ -54,33 +53,28 @@ class Rivals:
 
 
 def missed(data: Observations, member: Member) -> float:
-    """About the most that `probes` of any one width could add to a member's held-out log-likelihood.
+    """About how much likelier the rows are under the true prior than under the best in a member's class.
 
-    Each probe has Rao's score statistic z for taking some mass, while each of the member's own masses may change by
-    about its size. It would add about z**2 / 2, less a `_CHARGE`. Neighbours would add the same thing, so only the
-    peaks of z count.
+    The `probes` of one width join its components, and one constrained Newton step says what the masses could then
+    gain. Each further mass that the step uses would gain 1/2 by chance. The answer is for the width that gains most.
     """
-    (centres, widths), used = probes(data), member.masses > 0
-    columns = np.append(member.centres[used], centres), np.append(member.widths[used], widths)
-    masses, count, size = np.append(member.masses[used], 0 * centres), int(used.sum()), columns[0].size
-    products, (sums, squares) = np.zeros((count, size)), np.zeros((2, size))
-    for (rows, near, ratios), _ in data.runs.tiles(*columns):
-        ratios /= np.maximum(ratios @ masses[near], 1e-100)[:, None]
-        own, counts = near[masses[near] > 0], data.counts[rows]
-        products[own[:, None], near] += (ratios[:, : own.size].T * counts) @ ratios
-        sums[near] += counts @ ratios
-        squares[near] += counts @ np.square(ratios, out=ratios)
-    # A bump's slope is its ratio less 1, and the member's own are measured by their masses.
-    scores, own_masses = sums - data.total, masses[:count]
-    products = own_masses[:, None] * (products - sums - scores[:count, None])
-    links, squares = products[:, count:], (squares - sums - scores)[count:]
-    through = np.linalg.solve(products[:, :count] * own_masses + np.eye(count), links)
-    scores = np.maximum(scores[count:] - scores[:count] * own_masses @ through, 0)
-    gains = (
-        scores**2 / (2 * np.maximum(squares - (links * through).sum(axis=0), 1e-9 * (squares + data.total))) - _CHARGE
-    )
-    is_peak = gains > np.maximum(np.maximum(np.roll(gains, 1), np.roll(gains, -1)), 0)
-    return float(np.bincount(np.unique(widths, return_inverse=True)[1], np.where(is_peak, gains, 0.0)).max(initial=0.0))
+    used, gains = member.masses > 0, [0.0]
+    for centres, widths in probes(data):
+        masses = np.append(member.masses[used], np.zeros(centres.size))
+        information, slopes = np.zeros((masses.size, masses.size)), np.zeros(masses.size) - data.total
+        columns = np.append(member.centres[used], centres), np.append(member.widths[used], widths)
+        for (rows, at, ratios), _ in data.runs.tiles(*columns):
+            roots = np.sqrt(data.counts[rows])
+            ratios *= (roots / np.maximum(ratios @ masses[at], 1e-100))[:, None]
+            information[at[:, None], at] += ratios.T @ ratios
+            slopes[at] += roots @ ratios
+        norms = np.sqrt(information.diagonal() + 1e-6)
+        information, slopes, start = information / norms / norms[:, None], slopes / norms, masses * norms
+        np.fill_diagonal(information, 1.0)
+        step = kernels.bounded_step(information, slopes, start)
+        further = np.count_nonzero(start + step > 1e-9) - 1 - member.size
+        gains.append(step @ (slopes - information @ step / 2) - further / 2)
+    return float(max(gains))
 
 
 class Ladder(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -61,14 +62,11 @@ def _heaviest(
     return cells[stay], stay[cell]
 
 
-def probes(data: Observations) -> tuple[Array, Array]:
-    """Bumps at every scale that the rows can see, wherever they crowd."""
-    low, found = max(data.finest, data.errors.min() / 2), []
-    for width in rungs(low, np.ptp(data.places) / 16, 4.0):
+def probes(data: Observations) -> Iterator[tuple[Array, Array]]:
+    """For each scale that the rows can see, the centres and widths of bumps wherever they crowd."""
+    for width in rungs(max(data.finest, data.errors.min() / 2), np.ptp(data.places) / 16, 4.0):
         near = data.in_order[:, data.in_order[1] <= _VAGUE * width]
-        places = width * _heaviest(near, 0.0, width, width, _MOST_BUMPS // 2, 1.0)[0]
-        found.append([places, np.full(places.size, width)])
-    return data.bumps(*np.hstack(found))
+        yield data.bumps(width * _heaviest(near, 0.0, width, width, _MOST_BUMPS // 2, 1.0)[0], width)
 
 
 def with_null(centres: Array, widths: Array) -> tuple[Array, Array]:

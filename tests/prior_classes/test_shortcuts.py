@@ -49,12 +49,15 @@ def test_an_average_is_the_same_as_if_every_rung_were_fitted(name, monkeypatch):
     assert_allclose(quick["lfsr"], whole["lfsr"], atol=0.02)
 
 
-@pytest.mark.parametrize(("name", "low", "high"), [("sparse", 0, 6), ("a small lump", 20, 500), ("a comb", 500, 1e5)])
-def test_probes_find_what_centred_normals_miss(name, low, high, rng):
+@pytest.mark.parametrize("name", EFFECTS)
+def test_probes_find_much_of_what_centred_normals_miss_and_little_more(name, rng):
     se = np.exp(rng.uniform(-0.7, 0.7, 20_000))
     data = observed(rng.normal(EFFECTS[name](rng, se.size), se), se)
-    widths = rungs(data.finest, 40)
-    assert low <= descent.missed(data, members.free_masses(data, "", *with_null(0 * widths, widths))) < high
+    widths = rungs(data.finest, 200)
+    centred = members.free_masses(data, "", *with_null(0 * widths, widths))
+    free = members.free_masses(data, "", *with_null(*lattice(data, 0.3, 0.0)))
+    gain = free.height - centred.height - (free.size - centred.size) / 2
+    assert 0.4 * gain - 5 < descent.missed(data, centred) < 1.2 * gain + 10
 
 
 @pytest.mark.parametrize(("null_rows", "blended"), [(0.0, False), (3.0, False), (3.0, True)])
