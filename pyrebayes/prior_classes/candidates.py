@@ -15,7 +15,7 @@ from pyrebayes.families.base import Family
 from pyrebayes.inputs.columns import Domain
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.pickles import portable
-from pyrebayes.prior_classes.marginals import Marginals
+from pyrebayes.prior_classes.marginals import MarginalDensities
 
 #: The step of central differences. It is near the fourth root of the machine's precision, 1.2e-4, which balances
 #: rounding against truncation in a second derivative.
@@ -40,10 +40,10 @@ class Candidates(Family):
         return self.family.columns
 
     def scaled(self, rows: Rows) -> tuple[Array, Array]:
-        return Marginals(self.family, rows, self.origin).scaled(self.centres, self.widths, self.blend)
+        return MarginalDensities(self.family, rows, self.origin).scaled(self.centres, self.widths, self.blend)
 
     def logs(self, rows: Rows) -> Array:
-        return Marginals(self.family, rows, self.origin).logs(self.centres, self.widths, self.blend)
+        return MarginalDensities(self.family, rows, self.origin).logs(self.centres, self.widths, self.blend)
 
     def log_kernel(self, rows: Rows, t: Array) -> Array:
         return self.logs(rows.take((slice(None), 0)))[:, t.astype(np.intp)]

@@ -19,6 +19,8 @@ from pyrebayes.prior_classes.observations import Observations
 #: The rungs that a descent strides at a time while its bumps are far too wide, and the gain a rung at which it looks
 #: ahead to see if they are. Round figures.
 _STRIDE, _STEEP = 3, 300.0
+#: With no more rows than this, probing costs about as much as the rungs that it could spare. A round figure.
+_FEW = 500
 
 
 class Rivals:
@@ -73,11 +75,11 @@ def missed(data: Observations, member: Member) -> float:
         np.fill_diagonal(information, 1.0)
         step = kernels.bounded_step(information, slopes, start)
         further = np.count_nonzero(start + step > 1e-9) - 1 - member.size
-        gains.append(step @ (slopes - information @ step / 2) - further / 2)
-    return float(max(gains))
+        gains.append(float(step @ (slopes - information @ step / 2) - further / 2))
+    return max(gains)
 
 
-class Ladder(NamedTuple):
+class WidthLadder(NamedTuple):
     """Mixtures of bumps of one width each, from the `widest` down to the narrowest that the rows can see."""
 
     widest: float
@@ -85,7 +87,7 @@ class Ladder(NamedTuple):
     has_null: bool = False
 
 
-def descend(data: Observations, ladder: Ladder, rivals: Rivals | None = None) -> list[Entry]:
+def descend(data: Observations, ladder: WidthLadder, rivals: Rivals | None = None) -> list[Entry]:
     """A member for each width, until held-out likelihood has fallen far below its best.
 
     Against `rivals`, those that could get no weight are passed over. A bump is nearly a mixture of narrower ones, so if
@@ -113,7 +115,7 @@ def descend(data: Observations, ladder: Ladder, rivals: Rivals | None = None) ->
     while at + 1 < len(widths):
         if found[-1].member.score < max(each.member.score for each in found) - HOPELESS and widths[at] < data.typical:
             break
-        if rivals is not None and rivals.outclass(found, weights[at + 1]):
+        if rivals is not None and len(data.rows) > _FEW and rivals.outclass(found, weights[at + 1]):
             break
         before, at = at, at + (_STRIDE if rivals is not None and may_stride(rivals, before, at) else 1)
         found.append(rung(at))

@@ -22,7 +22,7 @@ def blended(centres: Array, widths: Array, masses: Array) -> tuple[Array, Array,
     return keys.real.copy(), keys.imag.copy(), np.asarray(blend, dtype=np.float64)
 
 
-class Marginals:
+class MarginalDensities:
     """Centres are measured from `origin`."""
 
     def __init__(self, family: Family, rows: Rows, origin: float = 0.0) -> None:

@@ -15,7 +15,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.tiles import Tile, Tiles
 from pyrebayes.native import kernels
 from pyrebayes.prior_classes.candidates import Candidates, Claim, derivatives, newton_step, scores, stencil
-from pyrebayes.prior_classes.marginals import Marginals, blended
+from pyrebayes.prior_classes.marginals import MarginalDensities, blended
 from pyrebayes.prior_classes.observations import Observations
 from pyrebayes.solvers import sparse_step
 
@@ -148,7 +148,7 @@ def few_parameters(
     The fit is given up if 20 times what a step should gain would leave it twice `HOPELESS` under the `rival` score.
     """
     marginals, shares = (
-        Marginals(data.family, data.rows, origin) if origin else data.marginals,
+        MarginalDensities(data.family, data.rows, origin) if origin else data.marginals,
         data.counts / data.total,
     )
 

@@ -12,7 +12,7 @@ from pyrebayes.arrays import Array
 from pyrebayes.families.base import Family
 from pyrebayes.families.shapes import Shape
 from pyrebayes.inputs.rows import Rows
-from pyrebayes.prior_classes.marginals import Marginals
+from pyrebayes.prior_classes.marginals import MarginalDensities
 from pyrebayes.prior_classes.runs import Runs
 from pyrebayes.prior_classes.stabilising import SCALES
 from pyrebayes.quadrature.systematic import thinned_by
@@ -35,7 +35,7 @@ class Observations:
         self.estimates = family.estimate(rows)
         self.places = self.scale.place(self.estimates)
         self.errors = self.scale.errors(family, rows)
-        self.marginals = Marginals(family, rows)
+        self.marginals = MarginalDensities(family, rows)
 
     def sum(self, values: Array) -> float:
         """Over the observations, of a value for each row."""

@@ -10,7 +10,7 @@ import numpy as np
 from pyrebayes.arrays import Array, Index
 from pyrebayes.families.tiles import Tile
 from pyrebayes.native.threads import checkpoint
-from pyrebayes.prior_classes.marginals import Marginals
+from pyrebayes.prior_classes.marginals import MarginalDensities
 
 #: The rows in a run, unless that would make over so many runs. Round figures, which trade calls from Python against
 #: stored zeros.
@@ -23,12 +23,12 @@ _REACH, _DROP = 11.0, 40.0
 class Runs:
     """The rows in order of their errors, to a factor of 8, and then of their places."""
 
-    def __init__(self, marginals: Marginals, places: Array, errors: Array) -> None:
+    def __init__(self, marginals: MarginalDensities, places: Array, errors: Array) -> None:
         order = np.lexsort((places, level := np.floor(np.log2(errors / errors.min()) / 3)))
         edges = np.flatnonzero(np.diff(level[order])) + 1
         size = max(_ROWS, order.size // _RUNS)
         self.members = [run for part in np.split(order, edges) for run in np.array_split(part, -(-part.size // size))]
-        self.marginals = [Marginals(marginals.family, marginals.rows.take(run)) for run in self.members]
+        self.marginals = [MarginalDensities(marginals.family, marginals.rows.take(run)) for run in self.members]
         #: For normal errors, a column for each run: its least and greatest x, and its least and greatest error.
         self.extents = None
         if normals := [each.normal for each in self.marginals if each.normal is not None]:
@@ -42,7 +42,7 @@ class Runs:
         return np.maximum(low - centres, centres - high) < _REACH * np.hypot(widest, widths)
 
     def tiles(self, centres: Array, widths: Array, blend: Array | None = None) -> Iterator[tuple[Tile, Array]]:
-        """`Marginals.scaled`, a run at a time."""
+        """`MarginalDensities.scaled`, a run at a time."""
         for at, near in enumerate(self.reach(centres, widths)):
             checkpoint()
             columns: Index = np.flatnonzero(near) if near.any() else np.arange(near.size)

@@ -10,7 +10,7 @@ from scipy.special import expit
 from pyrebayes.arrays import Array
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.prior_classes.averaging import Entry
-from pyrebayes.prior_classes.descent import Ladder
+from pyrebayes.prior_classes.descent import WidthLadder
 from pyrebayes.prior_classes.ladders import lattice, rungs, with_null
 from pyrebayes.prior_classes.members import Member, few_parameters, free_masses
 from pyrebayes.prior_classes.observations import Observations
@@ -25,7 +25,7 @@ _NULL_ROWS = 3.0
 _CLEARING = 0.75
 
 
-def entries(data: Observations) -> tuple[list[Entry], list[Ladder]]:
+def entries(data: Observations) -> tuple[list[Entry], list[WidthLadder]]:
     reach = max(np.abs(data.places).max(), data.typical)
     widths = rungs(data.finest, 2 * reach)
     sparse = free_masses(data, "sparse", *with_null(0 * widths, widths), _NULL_ROWS)
@@ -33,7 +33,9 @@ def entries(data: Observations) -> tuple[list[Entry], list[Ladder]]:
     size = reach * float(np.sqrt(sparse.masses @ (sparse.widths / reach) ** 2))
     slab = max(size / np.sqrt(max(1 - sparse.masses[0], 1e-12)), data.finest)
     others = [sparse, _uniforms(data, sparse), *_slabs(data, slab, reach, sparse.score)]
-    return [Entry(1.3, member, True) for member in others], [Ladder(size, lambda width: _smooth(data, width), True)]
+    return [Entry(1.3, member, True) for member in others], [
+        WidthLadder(size, lambda width: _smooth(data, width), True)
+    ]
 
 
 def has_many_zeros(data: Observations, bump: Member) -> bool:
@@ -46,7 +48,7 @@ def has_many_zeros(data: Observations, bump: Member) -> bool:
     return bool(seen > expected + np.sqrt(expected))
 
 
-def of_rates(data: Observations, bump: Member) -> tuple[list[Entry], list[Ladder]]:
+def of_rates(data: Observations, bump: Member) -> tuple[list[Entry], list[WidthLadder]]:
     """For counts of which some are 0: the null beside one conjugate bump, and beside mixtures of them."""
     seen, pair = data.estimates > 0, np.array([0.0, 1.0])
     if not seen.any():
@@ -70,7 +72,7 @@ def of_rates(data: Observations, bump: Member) -> tuple[list[Entry], list[Ladder
         clear = places >= min(2 * _CLEARING * data.typical, data.scale.place(single.centres[1]), places.max())
         return free_masses(data, "null and smooth", *with_null(centres[clear], widths[clear]), _NULL_ROWS)
 
-    return [Entry(1.3, single, True)], [Ladder(single.widths[1], smooth, True)]
+    return [Entry(1.3, single, True)], [WidthLadder(single.widths[1], smooth, True)]
 
 
 def _smooth(data: Observations, width: float) -> Member:

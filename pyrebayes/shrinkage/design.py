@@ -12,7 +12,7 @@ from pyrebayes.arrays import Array, Mask
 from pyrebayes.native import kernels
 
 
-class Design:
+class DesignMatrix:
     """B, whose `bases` are dense or sparse and have a row for each observation. Other arrays have a column for each."""
 
     def __init__(self, bases: Sequence[Any], used: Mask | None = None) -> None:

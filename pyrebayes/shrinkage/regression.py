@@ -17,7 +17,7 @@ from scipy.special import expit, log_expit
 
 from pyrebayes.arrays import Array, Index, Mask
 from pyrebayes.native import kernels
-from pyrebayes.shrinkage.design import Design
+from pyrebayes.shrinkage.design import DesignMatrix
 
 #: The log evidence that a set of functions needs, which is about that of one coefficient 2.8 standard errors from 0.
 HURDLE = 2.5
@@ -202,10 +202,10 @@ class _Scoring:
         self.model, self.bases, self.origin, self.roles = model, bases, origin, list(roles)
         self.many = model.counts.size > MANY
         self.pairs = [(a, b) for a in roles for b in roles if a <= b]
-        self._move(np.zeros(3 * Design(bases).edges[-1]))
+        self._move(np.zeros(3 * DesignMatrix(bases).edges[-1]))
 
-    def _design(self, used: Mask | None) -> Design:
-        return Design(self.bases, None if used is None else np.asarray(used.reshape(3, -1).any(axis=0)))
+    def _design(self, used: Mask | None) -> DesignMatrix:
+        return DesignMatrix(self.bases, None if used is None else np.asarray(used.reshape(3, -1).any(axis=0)))
 
     def _move(self, slopes: Array) -> None:
         self.slopes, self.fitted = slopes, self.origin + self._design(slopes != 0).times(slopes.reshape(3, -1))
@@ -292,7 +292,7 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
     """`centred` says that the centre stays at 0, and `spreads` that the spread may follow the blocks."""
     anchored, shape, counts = model.anchored, model.shape, model.counts
     bases = [*(block.basis for block in blocks), np.ones((counts.size, 1))]
-    edges = Design(bases).edges
+    edges = DesignMatrix(bases).edges
     width, roles = int(edges[-1]), [role for role, free in enumerate([not centred, True, anchored]) if free]
     sets = [
         _Set(

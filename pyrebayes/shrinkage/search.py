@@ -26,7 +26,7 @@ from pyrebayes.priors.prior import mixture, quantiles, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
 from pyrebayes.shrinkage.all_levels import on_all_rows, rows_for
 from pyrebayes.shrinkage.carried_noise import Leak
-from pyrebayes.shrinkage.design import Design
+from pyrebayes.shrinkage.design import DesignMatrix
 from pyrebayes.shrinkage.levels import Levels, fit_levels
 from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
 from pyrebayes.shrinkage.regression import (
@@ -88,7 +88,7 @@ def _residuals(model: Posterior, rows: Rows, error: float) -> Array:
 
 def _promise(block: Block, residuals: Array, counts: Array) -> float:
     """The most evidence, by a score test, that the block's covariate predicts any of the residuals."""
-    best, design, residuals = 0.0, Design([block.basis]), residuals.T[np.abs(residuals).max(axis=0) > 1e-9]
+    best, design, residuals = 0.0, DesignMatrix([block.basis]), residuals.T[np.abs(residuals).max(axis=0) > 1e-9]
     if not len(residuals):
         return best
     pulls = counts * residuals

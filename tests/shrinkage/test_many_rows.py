@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 import pyrebayes as rb
 from pyrebayes.shrinkage import regression
-from pyrebayes.shrinkage.design import Design
+from pyrebayes.shrinkage.design import DesignMatrix
 from pyrebayes.shrinkage.normal_model import NormalModel
 
 
@@ -28,7 +28,7 @@ def test_a_design_multiplies_as_its_matrix_does(seed, n, share):
     indicators = np.eye(4)[rng.integers(0, 4, n)]
     bases = [rng.normal(size=(n, 5)), csr_array(indicators), rng.normal(size=(3, n)).T]
     whole, used = np.hstack([bases[0], indicators, bases[2]]), rng.random(12) < share
-    design, slopes, weights = Design(bases, used), rng.normal(size=(3, 12)) * used, rng.random((2, n))
+    design, slopes, weights = DesignMatrix(bases, used), rng.normal(size=(3, 12)) * used, rng.random((2, n))
     assert_allclose(design.times(slopes), slopes @ whole.T, atol=1e-12)
     assert_allclose(design.sums(weights) * used, weights @ whole * used, atol=1e-11)
     grams, both = np.einsum("pi,ia,ib->pab", weights, whole, whole), np.outer(used, used)

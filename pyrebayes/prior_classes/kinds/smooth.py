@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pyrebayes.prior_classes.averaging import FittedPrior, alone, held_out_scores
-from pyrebayes.prior_classes.descent import Ladder, descend
+from pyrebayes.prior_classes.descent import WidthLadder, descend
 from pyrebayes.prior_classes.kinds.conjugate import best_bump
 from pyrebayes.prior_classes.ladders import lattice
 from pyrebayes.prior_classes.members import Member, free_masses
@@ -30,7 +30,7 @@ def fit(data: Observations) -> FittedPrior:
     return alone(data, chosen, f"smooth, of width {chosen.widths.min():.3g}")
 
 
-def ladder(data: Observations, bump: Member) -> Ladder:
+def ladder(data: Observations, bump: Member) -> WidthLadder:
     """From about the width of the best single bump."""
     anchor = data.scale.place(bump.centres[0])
-    return Ladder(bump.widths[0], lambda width: free_masses(data, "smooth", *lattice(data, width, anchor)))
+    return WidthLadder(bump.widths[0], lambda width: free_masses(data, "smooth", *lattice(data, width, anchor)))
