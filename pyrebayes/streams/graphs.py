@@ -7,6 +7,7 @@ import functools
 import io
 import itertools
 import uuid
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -52,13 +53,21 @@ class Packed:
         return buffer.getvalue()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Packed, (self._pickled, self.token)
+        return _unpacked, (self._pickled, self.token)
 
     def __dask_tokenize__(self) -> str:
         return self.token
 
     def __call__(self, *arguments: Any) -> Any:
         return self._function(*arguments)
+
+
+_received: weakref.WeakValueDictionary[str, Packed] = weakref.WeakValueDictionary()
+
+
+def _unpacked(pickled: bytes, token: str) -> Packed:
+    """A worker's tasks share one copy, since it keeps each task for as long as it keeps the result."""
+    return _received.setdefault(token, Packed(pickled, token))
 
 
 def leaves(array: da.Array) -> tuple[dict[Any, Any], list[Any]]:

@@ -288,3 +288,13 @@ def test_memory_does_not_grow_with_the_rows():
 
     # Holding one column would add 25 MB.
     assert -peak(2**20) + peak(2**22) < 8e6
+
+
+def test_a_workers_tasks_share_what_their_function_holds():
+    from pyrebayes.streams.graphs import Packed
+
+    table = np.arange(100_000.0)
+    sent = pickle.dumps(Packed(lambda: table))
+    one, other = pickle.loads(sent), pickle.loads(sent)
+    assert one() is other()
+    assert np.array_equal(one(), table)
