@@ -6,13 +6,14 @@ python benchmarks/billion.py [--most 1e9] [--most-hg 1e8] [--most-shrink 2e7] [-
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import resource
 import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -123,13 +124,24 @@ def shrink_agreement(case: str, n: int) -> list[str]:
     return [case, f"{n:.0e}", *(f"{each:.0e}" for each in worst), found]
 
 
-def shrink_memory(client: Client, case: str, n: int) -> list[str]:
+@contextlib.contextmanager
+def local_client(workers: int) -> Iterator[Client]:
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its health page would otherwise claim port 8787
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit="1GB", **local) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def shrink_memory(workers: int, case: str, n: int) -> list[str]:
     """Through to the number of discoveries, on new workers."""
-    client.restart()
-    start = time.perf_counter()
-    (SHRINK[case](study(n)).posterior().svalue <= 0.05).sum().compute()
-    seconds = time.perf_counter() - start
-    return [case, f"{n:.0e}", duration(seconds), f"{max(client.run(own_peak_memory).values()):.0f}"]
+    with local_client(workers) as client:
+        start = time.perf_counter()
+        (SHRINK[case](study(n)).posterior().svalue <= 0.05).sum().compute()
+        seconds = time.perf_counter() - start
+        return [case, f"{n:.0e}", duration(seconds), f"{max(client.run(own_peak_memory).values()):.0f}"]
 
 
 def main() -> None:
@@ -141,25 +153,20 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     print(f"{machine()}; {options.workers} workers of one thread\n")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its health page would otherwise claim port 8787
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        LocalCluster(n_workers=options.workers, threads_per_worker=1, memory_limit="1GB", **local) as cluster,
-        Client(cluster) as client,
-    ):
-        if options.only != "shrink":
+    if options.only != "shrink":
+        with tempfile.TemporaryDirectory() as folder, local_client(options.workers) as client:
             rows = scaling(client, "GLmix", options.most) + scaling(client, "HGmix", options.most_hg)
             header = ["model", "n", "time", "ns a row", "client and scheduler MB", "worker MB", "gap", "status"]
             print_table(header, rows)
             rows = [agreement(client, model, folder) for model in ("GLmix", "HGmix")]
             print_table(["model at 1e7", "logLik less that in memory", "workers killed", "fit after the kill"], rows)
-        if options.only != "mixtures":
-            sizes = int(options.most_shrink / 5), int(options.most_shrink)
-            rows = [shrink_memory(client, case, n) for case in ("plain", "two covariates") for n in sizes]
-            print_table(["shrink", "n", "time", "worker MB"], rows)
+    if options.only != "mixtures":
+        sizes = int(options.most_shrink / 5), int(options.most_shrink)
+        rows = [shrink_memory(options.workers, case, n) for case in ("plain", "two covariates") for n in sizes]
+        print_table(["shrink", "n", "time", "worker MB"], rows)
+        with local_client(options.workers):
             rows = [shrink_agreement(case, n) for case in SHRINK for n in (20_000, 10**6)]
-            print_table(["shrink", "n", "estimates and intervals, in se", "lfsr", "svalue", "discoveries"], rows)
+        print_table(["shrink", "n", "estimates and intervals, in se", "lfsr", "svalue", "discoveries"], rows)
 
 
 if __name__ == "__main__":
