@@ -21,6 +21,9 @@ from pyrebayes.prior_classes.observations import Observations
 _STRIDE, _STEEP = 3, 300.0
 #: With no more rows than this, probing costs about as much as the rungs that it could spare. A round figure.
 _FEW = 500
+#: What a free mass gains by chance: 1/2, and more since probes are put where the rows happen to crowd. Tuned on sparse
+#: effects with standard errors over six decades, where nothing is missed.
+_CHANCE = 0.7
 
 
 class Rivals:
@@ -58,7 +61,7 @@ def missed(data: Observations, member: Member) -> float:
     """About how much likelier the rows are under the true prior than under the best in a member's class.
 
     The `probes` of one width join its components, and one constrained Newton step says what the masses could then
-    gain. Each further mass that the step uses would gain 1/2 by chance. The answer is for the width that gains most.
+    gain. Each further mass that the step uses would gain by `_CHANCE`. The answer is for the width that gains most.
     """
     used, gains = member.masses > 0, [0.0]
     for centres, widths in probes(data):
@@ -75,7 +78,7 @@ def missed(data: Observations, member: Member) -> float:
         np.fill_diagonal(information, 1.0)
         step = kernels.bounded_step(information, slopes, start)
         further = np.count_nonzero(start + step > 1e-9) - 1 - member.size
-        gains.append(float(step @ (slopes - information @ step / 2) - further / 2))
+        gains.append(float(step @ (slopes - information @ step / 2) - _CHANCE * further))
     return max(gains)
 
 

@@ -64,7 +64,8 @@ class Leak:
 
     @np.errstate(all="ignore")
     def __init__(self, x: Array, se: Array, values: Array, categorical: bool = False) -> None:
-        some = np.lexsort((x, values))[:: math.ceil(x.size / _ROWS)]
+        order = np.argsort(values)  # which is far quicker, and enough where there are no ties
+        some = (order if np.diff(values[order]).all() else np.lexsort((x, values)))[:: math.ceil(x.size / _ROWS)]
         x, se, self.values, self.categorical = x[some], se[some], values[some], categorical
         unit = np.exp(np.log(se).mean())
         self.z, self.x, self.se = np.abs(x / se), np.clip((x - np.median(x)) / unit, -1e30, 1e30), se / unit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,10 @@ import numpy as np
 
 from pyrebayes.arrays import Array, Mask
 from pyrebayes.native import kernels
+from pyrebayes.native.threads import ordered_map
+
+#: The products that a thread takes at a time. A round figure, which is about a millisecond's work.
+_WORK = 25_000_000
 
 
 class DesignMatrix:
@@ -46,7 +51,13 @@ class DesignMatrix:
         if dense := [(basis, at) for basis, at in self.parts if isinstance(basis, np.ndarray)]:
             columns = [np.ascontiguousarray(column) for basis, _ in dense for column in basis.T]
             places = np.concatenate([np.arange(at.start, at.stop) for _, at in dense])
-            grams = kernels.grams(columns, np.ascontiguousarray(weights))
+            step = max(_WORK // (len(weights) * len(columns) ** 2), 4096)
+
+            def gram_from(start: int) -> Array:
+                part = slice(start, start + step)
+                return kernels.grams([column[part] for column in columns], np.ascontiguousarray(weights[:, part]))
+
+            grams = functools.reduce(np.add, ordered_map(gram_from, range(0, self.count, step)))
             out[:, places[:, None], places] = grams.reshape(-1, places.size, places.size)
         for (sparse, rows), (gram, each) in itertools.product(self.parts, zip(out, weights, strict=True)):
             if not isinstance(sparse, np.ndarray):

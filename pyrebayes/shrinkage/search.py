@@ -19,6 +19,7 @@ from pyrebayes.families.shapes import NORMAL
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.options import Options
 from pyrebayes.inputs.rows import Rows
+from pyrebayes.native.threads import ordered_map
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.covariates import LOG_SE
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
@@ -87,10 +88,10 @@ def _residuals(model: Posterior, rows: Rows, error: float) -> Array:
 
 
 def _promise(block: Block, residuals: Array, counts: Array) -> float:
-    """The most evidence, by a score test, that the block's covariate predicts any of the residuals."""
+    """The most evidence, by a score test, that the block's covariate predicts any of the residuals. Infinite if kept."""
     best, design, residuals = 0.0, DesignMatrix([block.basis]), residuals.T[np.abs(residuals).max(axis=0) > 1e-9]
-    if not len(residuals):
-        return best
+    if block.kept or not len(residuals):
+        return math.inf if block.kept else best
     pulls = counts * residuals
     weights = pulls * residuals
     sums = design.sums(pulls), pulls.sum(axis=1), design.sums(weights), weights.sum(axis=1), design.grams(weights)
@@ -288,9 +289,9 @@ class TrendSearch:
         waiting = [name for name in names if follow_se or not self.covariates[name].implied]
         while waiting:
             residuals = self.residuals(plan, found)
-            promises = {
-                n: math.inf if (b := self.blocks[n]).kept else _promise(b, residuals, self.rows.mass) for n in waiting
-            }
+            promise = functools.partial(_promise, residuals=residuals, counts=self.rows.mass)
+            each = ordered_map if len(self.rows) > MANY else map
+            promises = dict(zip(waiting, each(promise, [self.blocks[name] for name in waiting]), strict=True))
             waiting.sort(key=lambda name: -promises[name])
             while waiting and promises[waiting[0]] > 0.8 * HURDLE:
                 trial, cost = self.plan([*plan.trends.mattered, name := waiting.pop(0)])
