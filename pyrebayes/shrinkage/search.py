@@ -88,7 +88,7 @@ def _residuals(model: Posterior, rows: Rows, error: float) -> Array:
 
 
 def _promise(block: Block, residuals: Array, counts: Array) -> float:
-    """The most evidence, by a score test, that the block's covariate predicts any of the residuals. Infinite if kept."""
+    """The most evidence, by a score test, that the block's covariate predicts any residual; infinite if it is kept."""
     best, design, residuals = 0.0, DesignMatrix([block.basis]), residuals.T[np.abs(residuals).max(axis=0) > 1e-9]
     if block.kept or not len(residuals):
         return math.inf if block.kept else best
