@@ -22,9 +22,10 @@ Chart = Callable[[Rows], Sequence[Array]]
 
 #: A round limit, since the work grows as the cube of the number of moments. It is degree 75 in two dimensions.
 MOST_MOMENTS = 3000
-#: A block keeps at most one row in so many, and the blocks' rows are thinned again once they hold so many numbers.
-#: Those were tuned on `HGmix` at n=1e7. The most rows that are thinned in one go is a round figure.
-_ROUGHLY, _WAITING, _AT_ONCE = 8, 1 << 19, 1 << 16
+#: A block keeps at most one row in so many, which was tuned on `HGmix` at n=1e7.
+_ROUGHLY = 8
+#: The most rows that are thinned in one go. A round figure.
+_AT_ONCE = 1 << 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,8 +52,9 @@ class Cells:
         return self.thin(rows, min(len(rows), BLOCK) // _ROUGHLY)
 
     def _merge(self, one: Rows, other: Rows) -> Rows:
+        """Rows wait until they hold as many numbers as a column of a block."""
         rows = Rows.concatenate([one, other])
-        return rows if len(rows) * (len(rows.varying) + 1) <= _WAITING else self._roughly(rows)
+        return rows if len(rows) * (len(rows.varying) + 1) <= self.block else self._roughly(rows)
 
     def summarise(self, source: Source) -> Rows:
         """Each halving of a cell has a fixed cost, however few its rows. So the last are made once, for all blocks."""
