@@ -74,7 +74,7 @@ class Normal(Family):
 
     def coordinates(self, rows: Rows) -> Sequence[Array]:
         band, sigma = bands(rows["sigma"])
-        return rows.x / sigma, band
+        return np.divide(rows.x, sigma, out=sigma if np.ndim(sigma) else None), band
 
     def to_points(self, rows: Rows) -> list[Array]:
         x, *sigma = rows.varying.values()

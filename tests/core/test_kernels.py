@@ -160,6 +160,16 @@ def test_recombine_stops_at_a_cells_share_of_the_room(core, weighted, room, leas
     assert_allclose(np.bincount(cell[index], weights * polynomial[index]), np.bincount(cell, masses * polynomial))
 
 
+@compiled
+@pytest.mark.parametrize("last", [0.5, 2.5, -7.5, 1e9])
+def test_recombine_finds_a_cell_that_only_the_last_point_is_in(core, last, rng):
+    x, y = rng.random((2, 2**18))
+    x[-1] = last
+    index, weights = core.recombine([x, y], None, 3)
+    assert weights[np.floor(x[index]) == np.floor(last)].sum() == pytest.approx(2**18 if last == 0.5 else 1)
+    assert weights @ (x * y)[index] == pytest.approx(x @ y)
+
+
 @every_core
 @pytest.mark.parametrize("size", [0, 1, 17, 1500])
 def test_log_bands(core, size, rng):

@@ -44,36 +44,46 @@ inline std::pair<double, double> ends_of(const double* x, size_t n) {
     return ends;
 }
 
-// Numbers each point's cell, of side 1 / fineness, and counts each cell's points. Where the cells' bounding box is
-// small, a cell's place in it is its number, which spares the hash.
-inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, size_t n, double fineness,
-                                        int32_t* __restrict cell) {
-    const size_t d = axes.size();
+// Numbers the cells by their places in a box, which spares the hash, and counts their points. The box is that of the
+// first `seen` points, with a margin unless they are all. There are no counts if it is large, or misses a point.
+inline std::vector<size_t> number_in_box(const std::vector<const double*>& axes, size_t n, size_t seen, double fineness,
+                                         int32_t* __restrict cell) {
     Vector lows, sides;
     double volume = 1;
     for (const double* axis : axes) {
-        const auto [low, high] = ends_of(axis, n);
-        lows.push_back(std::floor(low * fineness));
-        sides.push_back(std::floor(high * fineness) - lows.back() + 1);
+        const auto [low, high] = ends_of(axis, seen);
+        const double side = std::floor(high * fineness) - std::floor(low * fineness) + 1, margin = seen < n ? side : 0;
+        lows.push_back(std::floor(low * fineness) - margin);
+        sides.push_back(side + 2 * margin);
         volume *= sides.back();
     }
-    if (volume >= 1 && volume <= std::min<double>(n, 1 << 16)) {
-        std::vector<size_t> counts(static_cast<size_t>(volume));
-        for (size_t start = 0; start < n; start += 512) {
-            const size_t stop = std::min(start + 512, n);
-            std::fill(cell + start, cell + stop, 0);
-            for (size_t k = 0; k < d; ++k) {
-                const double *axis = axes[k], low = lows[k], side = sides[k];
+    if (!(volume >= 1 && volume <= std::min<double>(n, 1 << 16))) return {};
+    std::vector<size_t> counts(static_cast<size_t>(volume));
+    for (size_t start = 0; start < n; start += 512) {
+        const size_t stop = std::min(start + 512, n);
+        std::fill(cell + start, cell + stop, 0);
+        for (size_t k = 0; k < axes.size(); ++k) {
+            const double *axis = axes[k], low = lows[k], side = sides[k];
+            const auto [least, most] = ends_of(axis + start, stop - start);
+            if (std::floor(least * fineness) - low < 0 || std::floor(most * fineness) - low >= side) return {};
 #pragma omp simd
-                for (size_t i = start; i < stop; ++i) {
-                    const double place = std::floor(axis[i] * fineness) - low;
-                    cell[i] = static_cast<int32_t>(cell[i] * side + (place > 0 ? place : 0));
-                }
+            for (size_t i = start; i < stop; ++i) {
+                const double place = std::floor(axis[i] * fineness) - low;
+                cell[i] = static_cast<int32_t>(cell[i] * side + (place > 0 ? place : 0));
             }
-            for (size_t i = start; i < stop; ++i) ++counts[cell[i]];
         }
-        return counts;
+        for (size_t i = start; i < stop; ++i) ++counts[cell[i]];
     }
+    return counts;
+}
+
+// Numbers each point's cell, of side 1 / fineness, and counts each cell's points.
+inline std::vector<size_t> number_cells(const std::vector<const double*>& axes, size_t n, double fineness,
+                                        int32_t* __restrict cell) {
+    const size_t d = axes.size();
+    // Points that are too many for the cache are read only once, if the first of them show where the rest lie.
+    for (size_t seen : {n >= (1 << 18) ? n / 64 : 0, n})
+        if (auto counts = number_in_box(axes, n, seen, fineness, cell); !counts.empty()) return counts;
     Distinct cells(d);
     Vector corner(d);
     for (size_t i = 0; i < n; ++i) {
