@@ -32,6 +32,8 @@ class Rivals:
     def __init__(self, data: Observations, entries: Sequence[Entry]) -> None:
         self.data, self.entries = data, [entry for entry in entries if entry.member.settled]
         self._missed: dict[Member, float] = {}
+        #: For the ladders with and without a null: the true prior's log-likelihood, once a member has come close to it.
+        self._truth: dict[bool, float] = {}
 
     def _beat(self, entry: Entry, others: Sequence[Entry] = (), **changes: Any) -> bool:
         supposed = entry._replace(member=dataclasses.replace(entry.member, **changes))
@@ -49,12 +51,16 @@ class Rivals:
         """
         best = max((entry.member for entry in [*self.entries, *ladder]), key=lambda each: each.score + each.size / 2)
         size, following = ladder[-1].member.size, ladder[-1]._replace(weight=weight)
-        score = best.score + (best.size - size) / 2 + math.sqrt(2 * size)
-        if not self._beat(following, ladder, score=score):
+        truth, short = best.score + best.size / 2, size / 2 - math.sqrt(2 * size)
+        if not self._beat(following, ladder, score=truth - short):
             return False
+        if following.has_null in self._truth:
+            return self._beat(following, ladder, score=max(truth, self._truth[following.has_null]) - short)
         if best not in self._missed:
             self._missed[best] = missed(self.data, best)
-        return self._beat(following, ladder, score=score + self._missed[best])
+        if self._missed[best] < HOPELESS:
+            self._truth[following.has_null] = truth + self._missed[best]
+        return self._beat(following, ladder, score=truth + self._missed[best] - short)
 
 
 def missed(data: Observations, member: Member) -> float:

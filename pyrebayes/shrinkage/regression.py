@@ -116,7 +116,8 @@ class WorkingModel(abc.ABC):
     start: float
     #: The variance in each row's centre.
     blur: Array | float = 0.0
-    #: Whether a straight line that has the evidence comes in before any curve, which could stand in for it.
+    #: Whether a straight line that has the evidence comes in before any curve, which could stand in for it. With `MANY`
+    #: rows it always does.
     lines_first = False
 
     @abc.abstractmethod
@@ -317,7 +318,7 @@ def regress(model: WorkingModel, blocks: Sequence[Block], centred: bool, spreads
         before, chooses = sizes > 0, choices > 0 and (due or round_ % _PAUSE == 2)
         information, target = scoring.quadratic(None if chooses else np.isfinite(_precisions(sets, sizes, fixed)))
         if chooses:
-            _choose(sets, sizes, fixed, information, target, model.lines_first)
+            _choose(sets, sizes, fixed, information, target, model.lines_first or scoring.many)
             choices -= 1
         precisions = _precisions(sets, sizes, fixed)
         kept, changed = np.isfinite(precisions), (before != (sizes > 0)).any()
