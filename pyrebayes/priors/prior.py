@@ -167,8 +167,9 @@ def copies(prior: Prior, count: int) -> Mixtures:
 
 def quantiles(prior: Prior, *levels: float) -> Array:
     """A few, of a `tidy` prior, at levels strictly between 0 and 1."""
-    each = copies(prior, 1 if kernels.describe else len(levels))
-    return each.describe(levels, signed=False)[0, 2:] if kernels.describe else each.quantile(np.array(levels))
+    if kernels.describe is not None and prior.shape in (None, NORMAL.name):
+        return copies(prior, 1).describe(levels, signed=False)[0, 2:]
+    return copies(prior, len(levels)).quantile(np.array(levels))
 
 
 def describe(prior: Prior) -> str:

@@ -84,3 +84,9 @@ def test_constant_rows_bend_no_trend(rng):
     fit = rb.shrink(np.r_[x, np.zeros(80)], np.r_[se, np.full(80, 1e-12)])
     assert not fit.mattered
     assert abs(fit.discoveries().selected.sum() - rb.shrink(x, se).discoveries().selected.sum()) < 10
+
+
+@pytest.mark.parametrize("unit", [1e-80, 1e80])
+def test_estimated_errors_in_extreme_units_give_the_same_answers(unit, rng):
+    x, se = rng.normal(0, 2, 300), np.sqrt(rng.chisquare(4, 300) / 4)
+    assert_allclose(rb.shrink(unit * x, unit * se, df=4).dy / unit, rb.shrink(x, se, df=4).dy, atol=0.01)
