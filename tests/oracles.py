@@ -34,8 +34,11 @@ class Brute:
         for start in range(0, n, 2000):
             rows = slice(start, start + 2000)
             logs = log_kernel(rows, grid)
+            # Added to very large logs, the masses' would be rounded the same way in every row.
+            shifts = np.nan_to_num(logs[:, masses > 0].max(axis=1), posinf=0.0, neginf=0.0)
+            logs = logs - shifts[:, None]
             joint = (logs + log_masses)[:, masses > 0]
-            self.log_g[rows] = logsumexp(joint, axis=1)
+            self.log_g[rows] = logsumexp(joint, axis=1) + shifts
             top = joint.max(axis=1, keepdims=True)
             odds = np.exp(joint - top)
             self.dy[rows] = odds @ grid[masses > 0] / odds.sum(axis=1)
