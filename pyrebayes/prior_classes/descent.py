@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyrebayes.arrays import Array
 from pyrebayes.native import kernels
 from pyrebayes.prior_classes.averaging import Entry, is_negligible
 from pyrebayes.prior_classes.ladders import probes, rungs
-from pyrebayes.prior_classes.members import HOPELESS, Member
+from pyrebayes.prior_classes.members import HOPELESS, Member, free_masses
 from pyrebayes.prior_classes.observations import Observations
 
 #: The rungs that a descent strides at a time while its bumps are far too wide, and the gain a rung at which it looks
@@ -35,13 +36,14 @@ class Rivals:
         #: For the ladders with and without a null: the true prior's log-likelihood, once a member has come close to it.
         self._truth: dict[bool, float] = {}
 
-    def _beat(self, entry: Entry, others: Sequence[Entry] = (), **changes: Any) -> bool:
+    def beat(self, entry: Entry, others: Sequence[Entry] = (), **changes: Any) -> bool:
+        """Whether it would get no weight beside these and the `others`, with such `changes` to its member."""
         supposed = entry._replace(member=dataclasses.replace(entry.member, **changes))
         return is_negligible([*self.entries, *others, supposed], self.data.total)
 
     def outfit(self, entry: Entry, *others: Entry) -> bool:
         """Whether it fits so badly that it would get no weight even if its parameters were free."""
-        return self._beat(entry._replace(weight=1.0), others, score=entry.member.height + HOPELESS, size=0)
+        return self.beat(entry._replace(weight=1.0), others, score=entry.member.height + HOPELESS, size=0)
 
     def outclass(self, ladder: Sequence[Entry], weight: float) -> bool:
         """Whether a member of this weight would get none, with no bias and as many parameters as the ladder's last.
@@ -52,15 +54,15 @@ class Rivals:
         best = max((entry.member for entry in [*self.entries, *ladder]), key=lambda each: each.score + each.size / 2)
         size, following = ladder[-1].member.size, ladder[-1]._replace(weight=weight)
         truth, short = best.score + best.size / 2, size / 2 - math.sqrt(2 * size)
-        if not self._beat(following, ladder, score=truth - short):
+        if not self.beat(following, ladder, score=truth - short):
             return False
         if following.has_null in self._truth:
-            return self._beat(following, ladder, score=max(truth, self._truth[following.has_null]) - short)
+            return self.beat(following, ladder, score=max(truth, self._truth[following.has_null]) - short)
         if best not in self._missed:
             self._missed[best] = missed(self.data, best)
         if self._missed[best] < HOPELESS:
             self._truth[following.has_null] = truth + self._missed[best]
-        return self._beat(following, ladder, score=truth + self._missed[best] - short)
+        return self.beat(following, ladder, score=truth + self._missed[best] - short)
 
 
 def missed(data: Observations, member: Member) -> float:
@@ -92,8 +94,11 @@ class WidthLadder(NamedTuple):
     """Mixtures of bumps of one width each, from the `widest` down to the narrowest that the rows can see."""
 
     widest: float
-    member: Callable[[float], Member]
-    has_null: bool = False
+    label: str
+    #: From a width to the centres and widths of the components.
+    components: Callable[[float], tuple[Array, Array]]
+    #: As in `free_masses`. With any, the first component is an atom at 0.
+    null_rows: float = 0.0
 
 
 def descend(data: Observations, ladder: WidthLadder, rivals: Rivals | None = None) -> list[Entry]:
@@ -107,9 +112,13 @@ def descend(data: Observations, ladder: WidthLadder, rivals: Rivals | None = Non
     # Bumps narrower than the noise can fit its accidents, so they weigh less.
     weights = 3 / len(widths) * np.minimum(widths / data.typical, 1) ** 2
 
+    def fitted(rows: Observations, components: tuple[Array, Array]) -> Member:
+        return free_masses(rows, ladder.label, *components, ladder.null_rows)
+
     @functools.cache
     def rung(at: int) -> Entry:
-        return Entry(weights[at], ladder.member(float(widths[at])), ladder.has_null)
+        rows = data if rivals is None else data.blurred(float(widths[at]))
+        return Entry(weights[at], fitted(rows, ladder.components(float(widths[at]))), ladder.null_rows > 0)
 
     def is_steep(start: int, end: int) -> bool:
         return rung(end).member.score - rung(start).member.score > _STEEP * (end - start)
@@ -128,4 +137,7 @@ def descend(data: Observations, ladder: WidthLadder, rivals: Rivals | None = Non
             break
         before, at = at, at + (_STRIDE if rivals is not None and may_stride(rivals, before, at) else 1)
         found.append(rung(at))
-    return found
+    # An average needs each row's own score, so those that were fitted on fewer rows are fitted again or left out.
+    whole = [entry for entry in found if entry.member.held_out.size == len(data.rows)]
+    again = [e for e in found if e not in whole and rivals and not rivals.beat(e, found, score=e.member.score + 1)]
+    return whole + [e._replace(member=fitted(data, (e.member.centres, e.member.widths))) for e in again]

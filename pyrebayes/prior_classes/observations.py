@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pyrebayes.prior_classes.marginals import MarginalDensities
 from pyrebayes.prior_classes.runs import Runs
 from pyrebayes.prior_classes.stabilising import SCALES
 from pyrebayes.quadrature.systematic import thinned_by
+from pyrebayes.quadrature.tchakaloff import Cells
 
 #: A few parameters are first fitted to a sample of more rows than this. A round figure, at which that begins to pay.
 _MANY = 8000
@@ -74,6 +76,24 @@ class Observations:
     @functools.cached_property
     def runs(self) -> Runs:
         return Runs(self.marginals, self.places, self.errors)
+
+    def blurred(self, width: float) -> Observations:
+        """Where it halves them, fewer rows that score bumps of this width as these do, with or without an atom at 0.
+
+        Such a prior sees a normal row's error only as hypot(error, width), so cells can be that wide, except about 0.
+        """
+        normal, rows = self.marginals.normal, self.rows.weighted(self.counts)
+        if len(rows) <= _MANY or normal is None or len(normal.rates) > 1 or "sigma" not in rows.columns:
+            return self
+        if (far := np.abs(rows.x) > 12 * self.errors).mean() < 0.5:
+            return self
+
+        def chart(rows: Rows) -> Any:
+            return self.family.coordinates(Rows(rows.columns | {"sigma": np.hypot(rows["sigma"], width)}))
+
+        rows = Rows.concatenate([rows.take(~far), Cells(chart, self.family.cell_degree).thin(rows.take(far))])
+        fewer = 2 * len(rows) < len(self.rows)
+        return Observations(self.family, self.shape, rows, self.total, self.settings) if fewer else self
 
     @functools.cached_property
     def sketch(self) -> Observations | None:

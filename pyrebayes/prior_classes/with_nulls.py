@@ -34,7 +34,7 @@ def entries(data: Observations) -> tuple[list[Entry], list[WidthLadder]]:
     slab = max(size / np.sqrt(max(1 - sparse.masses[0], 1e-12)), data.finest)
     others = [sparse, _uniforms(data, sparse), *_slabs(data, slab, reach, sparse.score)]
     return [Entry(1.3, member, True) for member in others], [
-        WidthLadder(size, lambda width: _smooth(data, width), True)
+        WidthLadder(size, "null and smooth", functools.partial(_smooth, data), _NULL_ROWS)
     ]
 
 
@@ -66,19 +66,19 @@ def of_rates(data: Observations, bump: Member) -> tuple[list[Entry], list[WidthL
     starts = np.array([[odds, size, shift] for odds in (-4, -1, 1.5) for size in (0.3, 1) for shift in (-2, 0)])
     single = few_parameters(data, "null and conjugate", inflated, starts, _NULL_ROWS)
 
-    def smooth(width: float) -> Member:
+    def smooth(width: float) -> tuple[Array, Array]:
         centres, widths = lattice(data, width, 0.0)
         places = data.scale.place(centres)
         clear = places >= min(2 * _CLEARING * data.typical, data.scale.place(single.centres[1]), places.max())
-        return free_masses(data, "null and smooth", *with_null(centres[clear], widths[clear]), _NULL_ROWS)
+        return with_null(centres[clear], widths[clear])
 
-    return [Entry(1.3, single, True)], [WidthLadder(single.widths[1], smooth, True)]
+    return [Entry(1.3, single, True)], [WidthLadder(single.widths[1], "null and smooth", smooth, _NULL_ROWS)]
 
 
-def _smooth(data: Observations, width: float) -> Member:
+def _smooth(data: Observations, width: float) -> tuple[Array, Array]:
     centres, widths = lattice(data, width, 0.0)
     clear = np.abs(centres) >= min(_CLEARING * data.typical, np.abs(centres).max())
-    return free_masses(data, "null and smooth", *with_null(centres[clear], widths[clear]), _NULL_ROWS)
+    return with_null(centres[clear], widths[clear])
 
 
 def _uniforms(data: Observations, sparse: Member) -> Member:

@@ -32,6 +32,7 @@ EFFECTS = {
     "a small lump": lambda rng, n: among(rng, n, [0.8, 0.18, 0.02], 0.0, rng.laplace(0, 2, n), 3.0),
     "a peak beside 0": lambda rng, n: among(rng, n, [0.85, 0.075, 0.075], 0.3, 3.0, -3.0),
     "a comb": lambda rng, n: 3 * np.round(rng.normal(0, 3, n)),
+    "wide": lambda rng, n: rng.gamma(2, 1000, n),
     "far apart": lambda rng, n: among(rng, n, [0.5, 0.5], rng.normal(-40, 1, n), rng.normal(30, 20, n)),
 }
 
@@ -44,12 +45,13 @@ def test_an_average_is_the_same_as_if_every_rung_were_fitted(name, monkeypatch):
     quick = rb.HGmix(x, se, prior="auto").posterior(x[:2000], sigma=se[:2000])
     for shortcut in ("outclass", "outfit"):
         monkeypatch.setattr(descent.Rivals, shortcut, lambda *_: False)
+    monkeypatch.setattr(Observations, "blurred", lambda data, _: data)
     whole = rb.HGmix(x, se, prior="auto").posterior(x[:2000], sigma=se[:2000])
     assert_allclose(quick["mean"] / se[:2000], whole["mean"] / se[:2000], atol=0.03)
     assert_allclose(quick["lfsr"], whole["lfsr"], atol=0.02)
 
 
-@pytest.mark.parametrize("name", EFFECTS)
+@pytest.mark.parametrize("name", [name for name in EFFECTS if name != "wide"])
 def test_probes_find_much_of_what_centred_normals_miss_and_little_more(name, rng):
     se = np.exp(rng.uniform(-0.7, 0.7, 20_000))
     data = observed(rng.normal(EFFECTS[name](rng, se.size), se), se)
@@ -84,6 +86,16 @@ def test_tiles_give_the_optimum_and_the_scores_of_the_whole_matrix(null_rows, bl
     gradient[0] += null_rows and null_rows / tiled.masses[0]
     assert_allclose(tiled.logs, np.log(matrix @ tiled.masses), atol=1e-10)
     assert gradient.max() / (data.total + null_rows) < 1 + 1e-10
+
+
+@pytest.mark.parametrize("null_rows", [0.0, 3.0])
+def test_wide_cells_score_a_rung_as_the_rows_do(null_rows, rng):
+    se = np.exp(rng.uniform(-2, 2, 20_000))
+    data = observed(rng.normal(among(rng, se.size, [0.1, 0.9], 0.0, rng.gamma(2, 300, se.size)), se), se)
+    components = with_null(*lattice(data, 80.0, 0.0))
+    rough, exact = (members.free_masses(each, "", *components, null_rows) for each in (data.blurred(80.0), data))
+    assert rough.held_out.size < 0.3 * exact.held_out.size
+    assert_allclose([rough.score, rough.height, rough.size], [exact.score, exact.height, exact.size], rtol=0, atol=0.01)
 
 
 def test_a_run_keeps_every_bump_if_a_row_is_far_from_them_all():

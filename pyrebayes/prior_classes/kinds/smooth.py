@@ -6,7 +6,7 @@ from pyrebayes.prior_classes.averaging import FittedPrior, alone, held_out_score
 from pyrebayes.prior_classes.descent import WidthLadder, descend
 from pyrebayes.prior_classes.kinds.conjugate import best_bump
 from pyrebayes.prior_classes.ladders import lattice
-from pyrebayes.prior_classes.members import Member, free_masses
+from pyrebayes.prior_classes.members import Member
 from pyrebayes.prior_classes.observations import Observations
 
 #: The widest bumps are taken whose held-out log-likelihood is this near the best. A round figure: bumps that are too
@@ -33,4 +33,4 @@ def fit(data: Observations) -> FittedPrior:
 def ladder(data: Observations, bump: Member) -> WidthLadder:
     """From about the width of the best single bump."""
     anchor = data.scale.place(bump.centres[0])
-    return WidthLadder(bump.widths[0], lambda width: free_masses(data, "smooth", *lattice(data, width, anchor)))
+    return WidthLadder(bump.widths[0], "smooth", lambda width: lattice(data, width, anchor))
