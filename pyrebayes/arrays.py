@@ -40,6 +40,13 @@ def lots(count: int) -> Array:
     return np.random.default_rng(0x6B1D_93F4_57AE_C281).random(count)
 
 
+def weighted_quantiles(values: Array, weights: Array, *levels: float) -> Array:
+    """NumPy's own would add a twentieth to the time of a small fit."""
+    order = values.argsort()
+    below = weights[order].cumsum()
+    return values[order[below.searchsorted(below[-1] * np.array(levels))]]
+
+
 def block_rows(columns: int) -> int:
     """How many rows of a matrix to work on at a time."""
     return max(1, _ENTRIES // columns)

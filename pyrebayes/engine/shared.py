@@ -58,16 +58,16 @@ class _Reading:
     """The model with shared errors, fitted to rows whose weights are counts."""
 
     def __init__(self, bayes: Posterior, rows: Rows, bulky: bool = True) -> None:
-        self.scores = Scores.of(bayes.family, rows)
-        self.posed = shared_errors.posed_on(bayes.family, bayes.trends, bayes.prior.null_mass, rows, self.scores, bulky)
-        self.masses = shared_errors.solve(self.posed, rows, self.scores)
+        scores = Scores.of(bayes.family, rows)
+        self.posed = shared_errors.posed_on(bayes.family, bayes.trends, bayes.prior.null_mass, rows, scores, bulky)
+        self.masses = shared_errors.solve(self.posed, rows, scores)
         self.null = self.posed.null(self.masses, rows.mass.sum())
-        self.compare(bayes, rows)
+        self.compare(bayes, rows, scores)
 
-    def compare(self, bayes: Posterior, rows: Rows) -> None:
+    def compare(self, bayes: Posterior, rows: Rows, scores: Scores) -> None:
         """With independent errors, on these rows."""
         self.trusting = bayes.given(rows)
-        self.posteriors, log_marginal = self.null.given(Scores.of(bayes.family, rows), bayes.trends, rows)
+        self.posteriors, log_marginal = self.null.given(scores, bayes.trends, rows)
         #: What it adds to the log-likelihood of a row, and of at most `_ROWS`.
         self.gain = float(np.average(log_marginal - self.trusting.log_marginal, weights=rows.mass))
         self.lead = self.gain * min(rows.mass.sum(), _ROWS)
@@ -123,7 +123,7 @@ def allow_for(found: Estimate, errors: str, plain: Estimate | None = None, some:
     if some is not None and found.trends.mattered:
         rows = thinned_by(some, Scores.of(found.family, some).z, size=_ROWS)
         rows = rows.weighted(rows.mass * (total / rows.mass.sum()))
-        reading.compare(found.posterior, rows)
+        reading.compare(found.posterior, rows, Scores.of(found.posterior.family, rows))
         reading = max(reading, moved := _Reading(found.posterior, rows, bulky), key=lambda each: each.gain)
         bulk = moved.posed.bulk
     if errors == "shared":

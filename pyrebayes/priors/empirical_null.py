@@ -27,7 +27,7 @@ from pyrebayes.native import kernels
 from pyrebayes.pickles import portable
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.mixtures import Mixtures
-from pyrebayes.priors.normal import Noisy
+from pyrebayes.priors.normal import Noisy, typical_errors
 from pyrebayes.priors.prior import Prior, mixture
 from pyrebayes.priors.trends import Trends
 
@@ -57,11 +57,7 @@ class Scores(NamedTuple):
         if chances is None:
             typical = np.broadcast_to(sigmas[0], x.size)
             return cls(x, sigmas, None, typical, np.clip(x / typical, -1e6, 1e6), -np.log(typical))
-        typical, far, zero = (
-            np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances)),
-            np.abs(x) / sigmas,
-            np.zeros((1, 1)),
-        )
+        typical, far, zero = typical_errors(sigmas, chances), np.abs(x) / sigmas, np.zeros((1, 1))
         far *= np.minimum(30 / far.min(axis=0), 1)  # beyond this, tails underflow
         z = -special.ndtri(kernels.normal_tails(zero, far, np.ones((len(far), 1)), chances, False))
         slope = np.einsum("ji,ji->i", np.exp(0.5 * (z**2 - far**2)) / sigmas, chances)

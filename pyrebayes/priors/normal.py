@@ -18,6 +18,11 @@ from pyrebayes.priors.mixtures import Mixtures
 _NONE = np.empty((0, 1))
 
 
+def typical_errors(sigmas: Array, chances: Array) -> Array:
+    """One standard error for each row, from its possible ones and their chances (a column a row)."""
+    return sigmas[0] if len(sigmas) == 1 else np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances))
+
+
 class Noisy(NamedTuple):
     """Rows as the kernels take them: see `native.twins.posteriors`. A silent row has a rate of 0."""
 

@@ -95,9 +95,6 @@ class Trends(NamedTuple):
         named = any(not each.implied for each in self.covariates)
         return WithCovariates(likelihood, self.covariates, LEFT_OUT * bool(self.random)) if named else likelihood
 
-    def _has_terms(self, name: str) -> bool:
-        return any(name == other for trend in self.roles for other, _ in trend.terms)
-
     def _of_levels(self, rows: Rows, moment: int, role: int) -> Array:
         out = np.zeros(len(rows)) + rows.columns.get(LEFT_OUT[3 if moment else role], 0.0)
         for name, effects in self.random:
@@ -111,8 +108,9 @@ class Trends(NamedTuple):
     @serial_blas
     def moves(self, rows: Rows) -> tuple[Array, Array, Array, Array]:
         """Each row's centre, spread and change in the log odds of a null, and the centre's standard error."""
+        used = {name for trend in self.roles for name, _ in trend.terms}
         curved = {name for trend in self.roles for name, slopes in trend.terms if slopes[1:].any()}
-        bases = {e.name: e.basis(e.values(rows), e.name in curved) for e in self.covariates if self._has_terms(e.name)}
+        bases = {e.name: e.basis(e.values(rows), e.name in curved) for e in self.covariates if e.name in used}
 
         def summed(terms: tuple[tuple[str, Array], ...]) -> Array:
             return sum((bases[name].dot(slopes[: bases[name].shape[1]]) for name, slopes in terms), np.zeros(len(rows)))

@@ -24,7 +24,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import expit, logit, ndtri, softmax
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, weighted_quantiles
 from pyrebayes.families.shapes import NORMAL, SHAPES, Shape
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.pickles import portable
@@ -85,13 +85,6 @@ def is_movable(model: Posterior) -> bool:
     return not alone and not cut and (model.prior.shape is not None or model.family.bump is not None)
 
 
-def _quantiles(values: Array, weights: Array, *levels: float) -> Array:
-    """NumPy's own would add a twentieth to the time of a small fit."""
-    order = values.argsort()
-    below = weights[order].cumsum()
-    return values[order[below.searchsorted(below[-1] * np.array(levels))]]
-
-
 def _stronger(trend: Trend, factor: float) -> Trend:
     terms = tuple((name, factor * slopes) for name, slopes in trend.terms)
     low, high = trend.bounds
@@ -128,14 +121,14 @@ class Neighbours:
         #: The greatest tau worth trying: about the range of the data's bulk, or a factor of 20 for a rate.
         self.most = 3.0
         if shape is NORMAL:
-            low, high = _quantiles(model.family.estimate(rows), rows.mass, 0.1, 0.9)
-            self.most = 2 * float(high - low + _quantiles(model.family.peak_width(rows), rows.mass, 0.5)[0])
+            low, high = weighted_quantiles(model.family.estimate(rows), rows.mass, 0.1, 0.9)
+            self.most = 2 * float(high - low + weighted_quantiles(model.family.peak_width(rows), rows.mass, 0.5)[0])
         centres = shape.at_line(shape.to_line(prior.centres[moves]))
         self.places, self.sizes = shape.to_line(centres), prior.widths[moves] / shape.stretch(centres)
         self.sizes = np.where(self.sizes > 0, self.sizes, 1e-3 * self.most)
         # A far bump must not set the scale, nor be moved far.
-        offsets = self.places - _quantiles(self.places, self.masses, 0.5)
-        limit = 3 * _quantiles(np.hypot(offsets, self.sizes), self.masses, 0.8)
+        offsets = self.places - weighted_quantiles(self.places, self.masses, 0.5)
+        limit = 3 * weighted_quantiles(np.hypot(offsets, self.sizes), self.masses, 0.8)
         offsets, self.cores = np.clip(offsets, -limit, limit), np.minimum(self.sizes, limit)
         self.offsets = offsets - self.masses @ offsets
         self.tau = float(np.hypot.reduce(np.sqrt(self.masses) * np.hypot(self.offsets, self.cores)))

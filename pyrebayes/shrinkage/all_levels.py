@@ -24,9 +24,10 @@ from pyrebayes.engine.continuous import observations
 from pyrebayes.inputs.indexed import Indexed
 from pyrebayes.inputs.rows import Rows
 from pyrebayes.priors.covariates import Covariate
+from pyrebayes.priors.normal import typical_errors
 from pyrebayes.priors.trends import LEFT_OUT, Trends
 from pyrebayes.shrinkage.levels import Levels
-from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
+from pyrebayes.shrinkage.normal_model import NormalModel
 from pyrebayes.shrinkage.rates import RateModel
 from pyrebayes.shrinkage.regression import WorkingModel
 from pyrebayes.shrinkage.subsampling import subsample

@@ -8,21 +8,15 @@ from typing import Self
 
 import numpy as np
 
-from pyrebayes.arrays import Array
+from pyrebayes.arrays import Array, weighted_quantiles
 from pyrebayes.native import kernels
-from pyrebayes.priors.normal import Noisy
+from pyrebayes.priors.normal import Noisy, typical_errors
 from pyrebayes.shrinkage.regression import NULL_ROWS, WorkingModel
 
 
-def typical_errors(sigmas: Array, chances: Array) -> Array:
-    """One standard error for each row, from its possible ones and their chances (a column a row)."""
-    return sigmas[0] if len(sigmas) == 1 else np.exp(np.einsum("ji,ji->i", np.log(sigmas), chances))
-
-
 def _scale(x: Array, typical: Array, counts: Array) -> tuple[float, float]:
-    order, (small, usual) = np.argsort(x), np.quantile(typical, [0.1, 0.5])
-    below = np.cumsum((counts / (1 + (typical / usual) ** 2))[order])
-    middle, *ends = x[order[np.searchsorted(below, below[-1] * np.array([0.5, 0.05, 0.95]))]]
+    small, usual = np.quantile(typical, [0.1, 0.5])
+    middle, *ends = weighted_quantiles(x, counts / (1 + (typical / usual) ** 2), 0.5, 0.05, 0.95)
     return (unit := max((ends[1] - ends[0]) / 3.3, small)), middle / unit
 
 

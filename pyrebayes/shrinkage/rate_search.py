@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
-from scipy.special import expit
 
 from pyrebayes import engine, prior_classes, solvers
 from pyrebayes.arrays import Array
@@ -39,14 +38,6 @@ _TIE, _ROLE_PRICE = -0.5, 2.0
 
 def _roles(found: Regression) -> int:
     return sum(bool(each.any()) for role in found.slopes for each in role[:-1])
-
-
-def _moves(found: Regression, role: int) -> bool:
-    return any(each.any() for each in found.slopes[role][:-1])
-
-
-def _share(found: Regression) -> float:
-    return float(expit(found.fitted[2]).mean())
 
 
 class RatePlan(Plan):
@@ -123,11 +114,11 @@ class RateSearch(TrendSearch):
         # The tie is chosen under the working prior that led without these blocks.
         before, had_null = self.regression_on([]) if blocks else (None, False)
         first = fitted(had_null, 0.0)
-        if _moves(first, 0):
+        if first.moves(0):
             first = max(first, fitted(had_null, _TIE), key=lambda each: each.score - _ROLE_PRICE * _roles(each))
         # Zeros that no covariate explains, in the centre or in their share, are nulls still.
         if not self.anchored or (
-            before and had_null and not _moves(first, 2) and _share(first) > _KEPT * _share(before)
+            before and had_null and not first.moves(2) and first.null_share > _KEPT * before.null_share
         ):
             return first, had_null
         second = fitted(not had_null, first.tie)

@@ -73,6 +73,13 @@ class Regression(NamedTuple):
     #: As in `Trends`. It acts about the mean centre, and is not part of `fitted`.
     tie: float = 0.0
 
+    def moves(self, role: int) -> bool:
+        return any(each.any() for each in self.slopes[role][:-1])
+
+    @property
+    def null_share(self) -> float:
+        return float(expit(self.fitted[2]).mean())
+
 
 def evidence(score: Array, information: Array, most: float = math.inf) -> tuple[float, float]:
     """The greatest log Bayes factor for coefficients that are N(0, size**2) against 0, and that size."""

@@ -22,6 +22,7 @@ from pyrebayes.inputs.rows import Rows
 from pyrebayes.native.threads import ordered_map
 from pyrebayes.priors.bumps import Bumps
 from pyrebayes.priors.covariates import LOG_SE
+from pyrebayes.priors.normal import typical_errors
 from pyrebayes.priors.posterior import Posterior, RowPosteriors
 from pyrebayes.priors.prior import mixture, quantiles, tidy
 from pyrebayes.priors.trends import CENTRE, Trend, Trends
@@ -29,7 +30,7 @@ from pyrebayes.shrinkage.all_levels import on_all_rows, rows_for
 from pyrebayes.shrinkage.carried_noise import Leak
 from pyrebayes.shrinkage.design import DesignMatrix
 from pyrebayes.shrinkage.levels import Levels, fit_levels
-from pyrebayes.shrinkage.normal_model import NormalModel, typical_errors
+from pyrebayes.shrinkage.normal_model import NormalModel
 from pyrebayes.shrinkage.regression import (
     ANY_SHAPE,
     HURDLE,
@@ -197,10 +198,10 @@ class TrendSearch:
         if self._dispelling and self._dispelling <= set(map(id, blocks)):
             return fitted(False, ONE_PEAK), False
         found = fitted(self.anchored, ONE_PEAK)
-        sets_null_apart = any(each.any() for role in (0, 2) for each in found.slopes[role][:-1])
+        sets_null_apart = found.moves(0) or found.moves(2)
         if self.kind == "sparse" or not (self.anchored and sets_null_apart):
             return found, self.anchored
-        if len(self.rows) > MANY and expit(found.fitted[2]).mean() < _TRACE and wins(free := fitted(False, ONE_PEAK)):
+        if len(self.rows) > MANY and found.null_share < _TRACE and wins(free := fitted(False, ONE_PEAK)):
             self._dispelling = set(map(id, blocks))
             return free, False
         # The null's share will be read from this fit, where it would stand in for any skew or second peak.
