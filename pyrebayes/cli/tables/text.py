@@ -209,12 +209,15 @@ class TextTable(UntypedTable):
     def _parse(self, block: bytes, quoted: bool) -> dict[int, Array] | None:
         values: dict[int, Array] = {}
         marks = {column: numerals.mark for column, numerals in self.numerals.items() if column not in self.labels}
+        # Arrow's threads may let go of their input after the call, which aborts an exiting Python that owns it.
+        owned = pa.allocate_buffer(len(block))
+        pa.FixedSizeBufferWriter(owned).write(block)
         for mark in set(marks.values()):
             types = {str(column): pa.float64() for column in marks if marks[column] == mark}
             types |= {str(column): pa.binary() for column in self.numerals.keys() - marks.keys() - values.keys()}
             try:
                 table = csv.read_csv(
-                    pa.BufferReader(block),
+                    pa.BufferReader(owned),
                     csv.ReadOptions(column_names=list(map(str, range(len(self.names))))),
                     csv.ParseOptions(
                         delimiter=self.sep,
